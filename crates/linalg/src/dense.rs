@@ -1,0 +1,160 @@
+//! A borrowed dense matrix as an operator.
+
+use faer::{MatMut, MatRef};
+use rayon::prelude::*;
+
+use crate::{AsView, Axis, Backend, Faer, Matrix, Operator, Routines, vector};
+
+/// Entries below which a product stays on one thread, because waking another costs more.
+const PARALLEL_ENTRIES: usize = 1 << 17;
+
+/// A dense matrix in either memory order, borrowed from ndarray, faer or a [`Matrix`].
+///
+/// Row methods are fastest on row-major storage, and column methods on column-major storage.
+#[derive(Clone, Copy)]
+pub struct Dense<'a> {
+    view: MatRef<'a, f64>,
+    backend: &'a dyn Backend,
+}
+
+impl<'a> Dense<'a> {
+    /// Borrows `matrix`.
+    pub fn new(matrix: &'a (impl AsView + ?Sized)) -> Self {
+        Self { view: matrix.as_view(), backend: &Faer }
+    }
+
+    /// Does its products with `backend` rather than faer.
+    pub fn backend(self, backend: &'a dyn Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// The matrix whose columns are the lines of `axis`.
+    fn lines(&self, axis: Axis) -> MatRef<'a, f64> {
+        match axis {
+            Axis::Rows => self.view.transpose(),
+            Axis::Columns => self.view,
+        }
+    }
+
+    /// A line, if its entries are adjacent.
+    fn slice(&self, axis: Axis, line: usize) -> Option<&'a [f64]> {
+        self.lines(axis).col(line).try_as_col_major().map(|line| line.as_slice())
+    }
+
+    fn routines(&self) -> &dyn Routines<f64> {
+        self.backend
+    }
+
+    /// `out += a · x`, halved by rows until the pieces are small. The pieces do not depend on the
+    /// number of threads, so neither do the bits.
+    fn add_product(&self, out: MatMut<'_, f64>, a: MatRef<'_, f64>, x: MatRef<'_, f64>) {
+        let least = if a.row_stride() == 1 { 1024 } else { 64 };
+        if a.nrows() < 2 * least || a.nrows() * a.ncols() < 4 * PARALLEL_ENTRIES {
+            return self.routines().add_product(out, 1.0, a, x);
+        }
+        let (outs, halves) = (out.split_at_row_mut(a.nrows() / 2), a.split_at_row(a.nrows() / 2));
+        rayon::join(
+            || self.add_product(outs.0, halves.0, x),
+            || self.add_product(outs.1, halves.1, x),
+        );
+    }
+}
+
+impl Operator for Dense<'_> {
+    fn shape(&self) -> (usize, usize) {
+        self.view.shape()
+    }
+
+    fn entry(&self, row: usize, column: usize) -> f64 {
+        self.view[(row, column)]
+    }
+
+    fn fast_axis(&self) -> Axis {
+        if self.view.row_stride() == 1 { Axis::Columns } else { Axis::Rows }
+    }
+
+    fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
+        let line = self.lines(axis).col(line);
+        line.iter().enumerate().for_each(|(position, &value)| each(position, value));
+        line.nrows() as u64
+    }
+
+    fn dot_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], x: &Matrix) -> u64 {
+        out.reset(lines.len(), x.ncols());
+        for (i, &line) in lines.iter().enumerate() {
+            for j in 0..x.ncols() {
+                out[(i, j)] = match self.slice(axis, line) {
+                    Some(line) => vector::dot(line, x.col(j)),
+                    None => {
+                        self.lines(axis).col(line).iter().zip(x.col(j)).map(|(a, x)| a * x).sum()
+                    }
+                };
+            }
+        }
+        (lines.len() * x.nrows()) as u64
+    }
+
+    fn add_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], weights: &Matrix) -> u64 {
+        let length = out.nrows();
+        let add = |part: &mut [f64], start: usize, weights: &[f64]| {
+            for (&line, &weight) in lines.iter().zip(weights) {
+                if let Some(line) = self.slice(axis, line) {
+                    vector::add_scaled(part, weight, &line[start..][..part.len()]);
+                } else {
+                    let line = self.lines(axis).col(line).subrows(start, part.len());
+                    part.iter_mut().zip(line.iter()).for_each(|(out, a)| *out += weight * a);
+                }
+            }
+        };
+        for j in 0..weights.ncols() {
+            if lines.len() * length < PARALLEL_ENTRIES || rayon::current_num_threads() == 1 {
+                add(out.col_mut(j), 0, weights.col(j));
+            } else {
+                let piece = length.div_ceil(rayon::current_num_threads());
+                let parts = out.col_mut(j).par_chunks_mut(piece).enumerate();
+                parts.for_each(|(p, part)| add(part, p * piece, weights.col(j)));
+            }
+        }
+        (lines.len() * length) as u64
+    }
+
+    fn gram(&self, axis: Axis, out: &mut Matrix, lines: &[usize], scratch: &mut Vec<f64>) -> u64 {
+        let all = self.lines(axis);
+        scratch.clear();
+        for &line in lines {
+            match self.slice(axis, line) {
+                Some(line) => scratch.extend_from_slice(line),
+                None => scratch.extend(all.col(line).iter()),
+            }
+        }
+        out.reset(lines.len(), lines.len());
+        let block = MatRef::from_row_major_slice(scratch, lines.len(), all.nrows());
+        self.routines().add_gram(out.view_mut(), 1.0, block);
+        let touched = scratch.len() as u64;
+        scratch.clear();
+        touched
+    }
+
+    fn multiply(&self, axis: Axis, out: &mut Matrix, x: &Matrix) -> u64 {
+        let a = self.lines(axis).transpose();
+        out.reset(a.nrows(), x.ncols());
+        self.add_product(out.view_mut(), a, x.view());
+        self.entries()
+    }
+
+    fn squared_norms(&self, axis: Axis) -> Vec<f64> {
+        let all = self.lines(axis);
+        if axis == self.fast_axis() {
+            let norm = |line| match self.slice(axis, line) {
+                Some(line) => vector::dot(line, line),
+                None => all.col(line).iter().map(|value| value * value).sum(),
+            };
+            return (0..all.ncols()).into_par_iter().with_min_len(256).map(norm).collect();
+        }
+        let mut norms = vec![0.0; all.ncols()];
+        for across in all.row_iter() {
+            norms.iter_mut().zip(across.iter()).for_each(|(norm, value)| *norm += value * value);
+        }
+        norms
+    }
+}

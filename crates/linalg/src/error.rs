@@ -1,0 +1,66 @@
+//! The error for bad input, shared by the solver crates.
+
+use std::fmt::Display;
+
+/// Input that a solver cannot accept. A run that merely fails to converge is not an error.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or size breaks a requirement.
+    #[error("{name} is {value}, but it must be {requirement}")]
+    Invalid {
+        /// What was given.
+        name: String,
+        /// Its value.
+        value: String,
+        /// What it has to be.
+        requirement: String,
+    },
+    /// An array holds NaN or an infinity.
+    #[error("{name}[{row}, {column}] is {value}, but every entry must be finite")]
+    NotFinite {
+        /// The array.
+        name: String,
+        /// The entry's row, from 0.
+        row: usize,
+        /// The entry's column, from 0.
+        column: usize,
+        /// The entry.
+        value: f64,
+    },
+    /// The request needs more memory than it may use.
+    #[error(
+        "{what} needs {:.1} MiB of memory, but the limit is {:.1} MiB",
+        *needed as f64 / 1048576.0,
+        *limit as f64 / 1048576.0
+    )]
+    Memory {
+        /// The request.
+        what: String,
+        /// Bytes that it needs.
+        needed: u64,
+        /// Bytes that it may use.
+        limit: u64,
+    },
+}
+
+impl Error {
+    /// Builds [`Error::Invalid`].
+    pub fn invalid(name: impl Display, value: impl Display, requirement: impl Display) -> Self {
+        Self::Invalid {
+            name: name.to_string(),
+            value: value.to_string(),
+            requirement: requirement.to_string(),
+        }
+    }
+
+    /// Passes if `holds`; otherwise gives [`Error::Invalid`].
+    pub fn require(
+        holds: bool,
+        name: impl Display,
+        value: impl Display,
+        requirement: impl Display,
+    ) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::invalid(name, value, requirement)) }
+    }
+}

@@ -1,0 +1,31 @@
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod dense;
+mod error;
+mod factor;
+mod matrix;
+mod operator;
+mod real;
+mod ridge;
+mod sparse;
+mod symmetric;
+mod team;
+pub mod vector;
+mod view;
+
+#[cfg(feature = "blas")]
+pub use backend::Blas;
+pub use backend::{Backend, Faer, Routines, backend_named};
+pub use dense::Dense;
+pub use error::Error;
+pub use factor::{BlockFactor, NotSemidefinite, parallel_cholesky};
+pub use faer::{MatMut, MatRef};
+pub use matrix::Matrix;
+pub use operator::{Axis, Operator};
+pub use real::{Precision, Real, Target};
+pub use ridge::{Shifted, Stacked};
+pub use sparse::Sparse;
+pub use symmetric::{Symmetric, SymmetricOperator};
+pub use team::{Solo, Team};
+pub use view::{AsView, check_finite};

@@ -1,0 +1,208 @@
+//! A sparse matrix, compressed by rows and by columns.
+
+use rayon::prelude::*;
+
+use crate::{Axis, Error, Matrix, Operator};
+
+/// A sparse matrix. It keeps both the CSR and the CSC form, so that a row and a column each cost
+/// only their own entries: 24 bytes an entry.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sparse {
+    rows: Compressed,
+    columns: Compressed,
+}
+
+/// Lines with ascending, distinct positions.
+#[derive(Clone, Debug, PartialEq)]
+struct Compressed {
+    starts: Vec<usize>,
+    positions: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Compressed {
+    /// Sorts entries into lines by counting, which keeps their order within a line.
+    fn bucket(count: usize, entries: impl Iterator<Item = (usize, usize, f64)> + Clone) -> Self {
+        let mut starts = vec![0; count + 1];
+        entries.clone().for_each(|(line, ..)| starts[line + 1] += 1);
+        (0..count).for_each(|line| starts[line + 1] += starts[line]);
+        let (mut positions, mut values) = (vec![0; starts[count]], vec![0.0; starts[count]]);
+        let mut next = starts.clone();
+        for (line, position, value) in entries {
+            (positions[next[line]], values[next[line]]) = (position as u32, value);
+            next[line] += 1;
+        }
+        Self { starts, positions, values }
+    }
+
+    fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn line(&self, line: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
+        let span = self.starts[line]..self.starts[line + 1];
+        let positions = self.positions[span.clone()].iter().map(|&position| position as usize);
+        positions.zip(self.values[span].iter().copied())
+    }
+
+    fn dot(&self, line: usize, x: &[f64]) -> f64 {
+        self.line(line).map(|(position, value)| value * x[position]).sum()
+    }
+
+    fn transpose(&self, length: usize) -> Self {
+        let flipped = |line| self.line(line).map(move |(position, value)| (position, line, value));
+        Self::bucket(length, (0..self.count()).flat_map(flipped))
+    }
+
+    /// Sums neighbours that share a position.
+    fn merge_repeats(&mut self) {
+        let (mut kept, mut read) = (0, 0);
+        for line in 0..self.count() {
+            self.starts[line] = kept;
+            while read < self.starts[line + 1] {
+                if kept > self.starts[line] && self.positions[kept - 1] == self.positions[read] {
+                    self.values[kept - 1] += self.values[read];
+                } else {
+                    self.positions[kept] = self.positions[read];
+                    self.values[kept] = self.values[read];
+                    kept += 1;
+                }
+                read += 1;
+            }
+        }
+        let count = self.count();
+        self.starts[count] = kept;
+        self.positions.truncate(kept);
+        self.values.truncate(kept);
+    }
+
+    fn touched(&self, lines: &[usize]) -> u64 {
+        lines.iter().map(|&line| self.line(line).len() as u64).sum()
+    }
+}
+
+impl Sparse {
+    /// Builds a matrix from `(row, column, value)` entries in any order. Repeats are summed.
+    pub fn from_triplets(
+        nrows: usize,
+        ncols: usize,
+        entries: &[(usize, usize, f64)],
+    ) -> Result<Self, Error> {
+        Self::build((nrows, ncols), entries.iter().copied())
+    }
+
+    /// Builds a matrix from CSR arrays ([`Axis::Rows`]) or CSC arrays ([`Axis::Columns`]), as SciPy
+    /// has them in `indptr`, `indices` and `data`. Positions may be unsorted; repeats are summed.
+    pub fn from_compressed(
+        axis: Axis,
+        shape: (usize, usize),
+        starts: &[usize],
+        positions: &[usize],
+        values: &[f64],
+    ) -> Result<Self, Error> {
+        let count = axis.orient(shape).0;
+        let sound = starts.len().checked_sub(1) == Some(count)
+            && starts[0] == 0
+            && starts.is_sorted()
+            && starts[count] == values.len()
+            && positions.len() == values.len();
+        let requirement = "one offset per line and one more, rising from 0 to the number of values";
+        Error::require(sound, "the array of line starts", "inconsistent", requirement)?;
+        let line = |line: usize| {
+            (starts[line]..starts[line + 1]).map(move |at| {
+                let (row, column) = axis.orient((line, positions[at]));
+                (row, column, values[at])
+            })
+        };
+        Self::build(shape, (0..count).flat_map(line))
+    }
+
+    fn build(
+        (nrows, ncols): (usize, usize),
+        entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
+    ) -> Result<Self, Error> {
+        let longest = nrows.max(ncols);
+        Error::require(
+            longest <= u32::MAX as usize,
+            "a side of the matrix",
+            longest,
+            "below 2^32",
+        )?;
+        if let Some((i, j, _)) = entries.clone().find(|&(i, j, _)| i >= nrows || j >= ncols) {
+            let inside = format_args!("inside the {nrows} × {ncols} matrix");
+            return Err(Error::invalid("an entry's place", format_args!("[{i}, {j}]"), inside));
+        }
+        let mut columns = Compressed::bucket(nrows, entries).transpose(ncols);
+        columns.merge_repeats();
+        let matrix = Self { rows: columns.transpose(nrows), columns };
+        if let Some((row, column, value)) = matrix.triplets().find(|entry| !entry.2.is_finite()) {
+            return Err(Error::NotFinite { name: "matrix".into(), row, column, value });
+        }
+        Ok(matrix)
+    }
+
+    /// The stored entries as `(row, column, value)`, row by row.
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let row = |i| self.rows.line(i).map(move |(j, value)| (i, j, value));
+        (0..self.rows.count()).flat_map(row)
+    }
+
+    fn along(&self, axis: Axis) -> &Compressed {
+        axis.orient((&self.rows, &self.columns)).0
+    }
+}
+
+impl Operator for Sparse {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows.count(), self.columns.count())
+    }
+
+    fn entry(&self, row: usize, column: usize) -> f64 {
+        let Compressed { starts, positions, values } = &self.rows;
+        let found = positions[starts[row]..starts[row + 1]].binary_search(&(column as u32));
+        found.map_or(0.0, |at| values[starts[row] + at])
+    }
+
+    fn entries(&self) -> u64 {
+        self.rows.values.len() as u64
+    }
+
+    fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
+        self.along(axis).line(line).for_each(|(position, value)| each(position, value));
+        self.along(axis).touched(&[line])
+    }
+
+    fn dot_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], x: &Matrix) -> u64 {
+        out.reset(lines.len(), x.ncols());
+        for j in 0..x.ncols() {
+            for (out, &line) in out.col_mut(j).iter_mut().zip(lines) {
+                *out = self.along(axis).dot(line, x.col(j));
+            }
+        }
+        self.along(axis).touched(lines)
+    }
+
+    fn add_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], weights: &Matrix) -> u64 {
+        for j in 0..weights.ncols() {
+            let out = out.col_mut(j);
+            for (&line, weight) in lines.iter().zip(weights.col(j)) {
+                self.along(axis).line(line).for_each(|(at, value)| out[at] += weight * value);
+            }
+        }
+        self.along(axis).touched(lines)
+    }
+
+    fn multiply(&self, axis: Axis, out: &mut Matrix, x: &Matrix) -> u64 {
+        let lines = self.along(axis);
+        out.reset(lines.count(), x.ncols());
+        for j in 0..x.ncols() {
+            let set = |(line, out): (usize, &mut f64)| *out = lines.dot(line, x.col(j));
+            if self.entries() < 1 << 17 {
+                out.col_mut(j).iter_mut().enumerate().for_each(set);
+            } else {
+                out.col_mut(j).par_iter_mut().enumerate().with_min_len(512).for_each(set);
+            }
+        }
+        self.entries()
+    }
+}

@@ -1,0 +1,137 @@
+//! The interface to a symmetric matrix.
+
+use crate::{Axis, Error, Matrix, Operator, Precision, Target};
+
+/// A symmetric matrix A, stored or computed on demand.
+///
+/// Implement [`size`](Self::size) and [`entry`](Self::entry), and every solver works. Override the
+/// other methods where you can do them faster. They return the number of entries that they touched.
+pub trait SymmetricOperator: Sync {
+    /// The number of rows.
+    fn size(&self) -> usize;
+
+    /// One entry.
+    fn entry(&self, row: usize, column: usize) -> f64;
+
+    /// The number of entries in A: the unit in which passes are counted.
+    fn entries(&self) -> u64 {
+        (self.size() as u64).pow(2)
+    }
+
+    /// The diagonal.
+    fn diagonal(&self) -> Vec<f64> {
+        (0..self.size()).map(|i| self.entry(i, i)).collect()
+    }
+
+    /// `out = A[rows, columns]`.
+    fn block(&self, out: Target<'_>, rows: &[usize], columns: &[usize]) -> u64 {
+        out.fill((rows.len(), columns.len()), false, |i, j| self.entry(rows[i], columns[j]));
+        (rows.len() * columns.len()) as u64
+    }
+
+    /// Sets the lower triangle of `out` to that of `A[indices, indices]`.
+    fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {
+        let k = indices.len();
+        out.fill((k, k), true, |i, j| self.entry(indices[i], indices[j]));
+        (k * (k + 1) / 2) as u64
+    }
+
+    /// `out += A[:, columns] · weights`.
+    fn add_columns(
+        &self,
+        out: &mut Matrix,
+        columns: &[usize],
+        weights: &Matrix,
+        _precision: Precision,
+    ) -> u64 {
+        for (c, &column) in columns.iter().enumerate() {
+            for row in 0..self.size() {
+                let value = self.entry(row, column);
+                (0..weights.ncols()).for_each(|j| out[(row, j)] += value * weights[(c, j)]);
+            }
+        }
+        (self.size() * columns.len()) as u64
+    }
+
+    /// `out = A · x`.
+    fn apply(&self, out: &mut Matrix, x: &Matrix, precision: Precision) -> u64 {
+        out.reset(self.size(), x.ncols());
+        self.add_columns(out, &(0..self.size()).collect::<Vec<_>>(), x, precision)
+    }
+}
+
+/// An [`Operator`] that is symmetric.
+#[derive(Clone, Copy)]
+pub struct Symmetric<'a> {
+    matrix: &'a dyn Operator,
+    /// The axis that is faster to walk; by symmetry, either gives the same numbers.
+    axis: Axis,
+}
+
+impl<'a> Symmetric<'a> {
+    /// Checks that `matrix` is square and symmetric to rounding, which costs up to two passes.
+    pub fn new(matrix: &'a dyn Operator) -> Result<Self, Error> {
+        let (nrows, ncols) = matrix.shape();
+        Error::require(nrows == ncols, "the matrix", format_args!("{nrows} × {ncols}"), "square")?;
+        let axis = matrix.fast_axis();
+        let roots: Vec<f64> = (0..nrows).map(|i| matrix.entry(i, i).abs().sqrt()).collect();
+        for i in 0..nrows {
+            let mut mismatch = None;
+            matrix.visit(axis, i, &mut |j, value| {
+                let (row, column) = axis.orient((j, i));
+                let scale = value.abs().max(roots[i] * roots[j]);
+                if (value - matrix.entry(row, column)).abs() > 1e-13 * scale {
+                    mismatch = Some(j);
+                }
+            });
+            if let Some(j) = mismatch {
+                let mirror = format!("{}, as entry [{j}, {i}] is", matrix.entry(j, i));
+                return Err(Error::invalid(
+                    format_args!("entry [{i}, {j}]"),
+                    matrix.entry(i, j),
+                    format_args!("{mirror}: this method needs a symmetric matrix"),
+                ));
+            }
+        }
+        Ok(Self { matrix, axis })
+    }
+}
+
+impl SymmetricOperator for Symmetric<'_> {
+    fn size(&self) -> usize {
+        self.matrix.shape().0
+    }
+
+    fn entry(&self, row: usize, column: usize) -> f64 {
+        let (row, column) = self.axis.orient((column, row));
+        self.matrix.entry(row, column)
+    }
+
+    fn entries(&self) -> u64 {
+        self.matrix.entries()
+    }
+
+    fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {
+        let (k, stored) = (indices.len(), std::cell::Cell::new(0));
+        out.fill((k, k), true, |i, j| {
+            let value = self.entry(indices[i], indices[j]);
+            stored.set(stored.get() + u64::from(value != 0.0));
+            value
+        });
+        stored.get()
+    }
+
+    fn add_columns(
+        &self,
+        out: &mut Matrix,
+        lines: &[usize],
+        weights: &Matrix,
+        _: Precision,
+    ) -> u64 {
+        self.matrix.add_lines(self.axis, out, lines, weights)
+    }
+
+    fn apply(&self, out: &mut Matrix, x: &Matrix, _: Precision) -> u64 {
+        self.matrix.multiply(self.axis, out, x)
+    }
+}
