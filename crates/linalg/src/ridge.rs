@@ -44,6 +44,17 @@ impl<'a> Shifted<'a> {
     }
 }
 
+/// Every `(i, j, index)` with `rows[i] == columns[j] == index`.
+fn diagonal_places(rows: &[usize], columns: &[usize]) -> Vec<(usize, usize, usize)> {
+    let mut sorted: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
+    sorted.sort_unstable();
+    let places = rows.iter().enumerate().flat_map(|(i, &row)| {
+        let from = sorted.partition_point(|&(column, _)| column < row);
+        sorted[from..].iter().take_while(move |at| at.0 == row).map(move |at| (i, at.1, row))
+    });
+    places.collect()
+}
+
 impl SymmetricOperator for Shifted<'_> {
     fn size(&self) -> usize {
         self.inner.size()
@@ -62,13 +73,21 @@ impl SymmetricOperator for Shifted<'_> {
     }
 
     fn block(&self, out: Target<'_>, rows: &[usize], columns: &[usize]) -> u64 {
-        let mut sorted: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
-        sorted.sort_unstable();
-        let places = rows.iter().enumerate().flat_map(|(i, &row)| {
-            let from = sorted.partition_point(|&(column, _)| column < row);
-            sorted[from..].iter().take_while(move |at| at.0 == row).map(move |at| (i, at.1, row))
-        });
+        let places = diagonal_places(rows, columns).into_iter();
         self.shifted(out, |out| self.inner.block(out, rows, columns), places)
+    }
+
+    fn add_block(
+        &self,
+        out: &mut Matrix,
+        (rows, columns): (&[usize], &[usize]),
+        weights: &Matrix,
+        precision: Precision,
+    ) -> u64 {
+        for (i, c, index) in diagonal_places(rows, columns) {
+            (0..weights.ncols()).for_each(|j| out[(i, j)] += self.shifts[index] * weights[(c, j)]);
+        }
+        self.inner.add_block(out, (rows, columns), weights, precision)
     }
 
     fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {

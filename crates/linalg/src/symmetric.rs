@@ -6,6 +6,10 @@ use crate::{Axis, Error, Matrix, Operator, Precision, Target};
 ///
 /// Implement [`size`](Self::size) and [`entry`](Self::entry), and every solver works. Override the
 /// other methods where you can do them faster. They return the number of entries that they touched.
+///
+/// The solvers call [`add_columns`](Self::add_columns) and [`apply`](Self::apply) one at a time, so
+/// those may use all threads and a whole [`Team`](crate::Team). The others are called from several
+/// threads at once, and work alone.
 pub trait SymmetricOperator: Sync {
     /// The number of rows.
     fn size(&self) -> usize;
@@ -34,6 +38,23 @@ pub trait SymmetricOperator: Sync {
         let k = indices.len();
         out.fill((k, k), true, |i, j| self.entry(indices[i], indices[j]));
         (k * (k + 1) / 2) as u64
+    }
+
+    /// `out += A[rows, columns] · weights`.
+    fn add_block(
+        &self,
+        out: &mut Matrix,
+        (rows, columns): (&[usize], &[usize]),
+        weights: &Matrix,
+        _precision: Precision,
+    ) -> u64 {
+        for (c, &column) in columns.iter().enumerate() {
+            for (i, &row) in rows.iter().enumerate() {
+                let value = self.entry(row, column);
+                (0..weights.ncols()).for_each(|j| out[(i, j)] += value * weights[(c, j)]);
+            }
+        }
+        (rows.len() * columns.len()) as u64
     }
 
     /// `out += A[:, columns] · weights`.
