@@ -1,5 +1,7 @@
 //! The owned, column-major matrix that holds iterates, right-hand sides and blocks.
 
+use std::any::Any;
+use std::borrow::Cow;
 use std::ops::{Index, IndexMut};
 
 use faer::{MatMut, MatRef};
@@ -94,6 +96,14 @@ impl<T: Real> Matrix<T> {
             self.values.extend(rows.iter().map(|&i| column[i]));
         }
         (self.nrows, self.ncols) = (rows.len(), source.ncols);
+    }
+
+    /// The same matrix in the precision `U`, borrowed if it is in that precision already.
+    pub fn to_precision<U: Real>(&self) -> Cow<'_, Matrix<U>> {
+        (self as &dyn Any).downcast_ref().map(Cow::Borrowed).unwrap_or_else(|| {
+            let values = self.values.iter().map(|value| U::narrow(value.widen())).collect();
+            Cow::Owned(Matrix { nrows: self.nrows, ncols: self.ncols, values })
+        })
     }
 
     /// A faer view.

@@ -48,13 +48,7 @@ pub trait SymmetricOperator: Sync {
         weights: &Matrix,
         _precision: Precision,
     ) -> u64 {
-        for (c, &column) in columns.iter().enumerate() {
-            for (i, &row) in rows.iter().enumerate() {
-                let value = self.entry(row, column);
-                (0..weights.ncols()).for_each(|j| out[(i, j)] += value * weights[(c, j)]);
-            }
-        }
-        (rows.len() * columns.len()) as u64
+        add_entries(self, out, (rows, columns), weights)
     }
 
     /// `out += A[:, columns] · weights`.
@@ -79,6 +73,21 @@ pub trait SymmetricOperator: Sync {
         out.reset(self.size(), x.ncols());
         self.add_columns(out, &(0..self.size()).collect::<Vec<_>>(), x, precision)
     }
+}
+
+fn add_entries(
+    a: &(impl SymmetricOperator + ?Sized),
+    out: &mut Matrix,
+    (rows, columns): (&[usize], &[usize]),
+    weights: &Matrix,
+) -> u64 {
+    for (c, &column) in columns.iter().enumerate() {
+        for (i, &row) in rows.iter().enumerate() {
+            let value = a.entry(row, column);
+            (0..weights.ncols()).for_each(|j| out[(i, j)] += value * weights[(c, j)]);
+        }
+    }
+    (rows.len() * columns.len()) as u64
 }
 
 /// An [`Operator`] that is symmetric.
@@ -116,6 +125,11 @@ impl<'a> Symmetric<'a> {
         }
         Ok(Self { matrix, axis })
     }
+
+    /// Takes a square `matrix` as symmetric without looking. If it is not, answers are wrong.
+    pub fn unchecked(matrix: &'a dyn Operator) -> Self {
+        Self { matrix, axis: matrix.fast_axis() }
+    }
 }
 
 impl SymmetricOperator for Symmetric<'_> {
@@ -140,6 +154,19 @@ impl SymmetricOperator for Symmetric<'_> {
             value
         });
         stored.get()
+    }
+
+    fn add_block(
+        &self,
+        out: &mut Matrix,
+        (rows, columns): (&[usize], &[usize]),
+        weights: &Matrix,
+        _: Precision,
+    ) -> u64 {
+        if rows.iter().copied().eq(0..self.size()) {
+            return self.matrix.add_lines(self.axis, out, columns, weights);
+        }
+        add_entries(self, out, (rows, columns), weights)
     }
 
     fn add_columns(

@@ -1,0 +1,140 @@
+//! Preconditioned conjugate gradients.
+
+use sketchmo_contraction::linalg::{Matrix, NotSemidefinite, SymmetricOperator, vector};
+use sketchmo_contraction::{
+    Archive, Description, Error, Fault, LowRank, Method, Problem, Step, Work,
+};
+
+use crate::nystrom::Nystrom;
+
+/// Conjugate gradients, on each right-hand side by itself but in shared passes.
+///
+/// - **Problem:** Ax = b with A positive definite.
+/// - **Update:** the exact line search along the preconditioned residual, made conjugate to the last
+///   direction.
+/// - **Rate:** 1 − 2/(1 + √cond(M⁻¹A)) a step, or better.
+/// - **Cost:** one product with A, and two with a low-rank factor if there is one.
+/// - **Storage:** five vectors, and r² numbers for a factor of rank r.
+/// - **Reference:** Hestenes and Stiefel, 1952, with the coefficients of Notay's flexible CG (2000),
+///   which tolerate `f32` products and a replaced residual.
+///
+/// The crate's front page has an example.
+pub struct Cg<'a> {
+    problem: Problem<'a>,
+    a: &'a dyn SymmetricOperator,
+    preconditioner: Preconditioner<'a>,
+    x: Matrix,
+    r: Matrix,
+    z: Matrix,
+    p: Matrix,
+    /// A·p.
+    q: Matrix,
+}
+
+enum Preconditioner<'a> {
+    /// The inverse of a diagonal.
+    Diagonal(Vec<f64>),
+    LowRank(Nystrom<'a>),
+}
+
+impl<'a> Cg<'a> {
+    /// Without a preconditioner.
+    pub fn new(problem: Problem<'a>) -> Result<Self, Error> {
+        Self::with(problem, Preconditioner::Diagonal(vec![1.0; problem.shape().0]))
+    }
+
+    /// Preconditioned by A's diagonal.
+    pub fn jacobi(problem: Problem<'a>) -> Result<Self, Error> {
+        let invert =
+            |entry: f64| Some(entry.abs().recip()).filter(|d| d.is_finite()).unwrap_or(1.0);
+        let diagonal = problem.symmetric_operator()?.diagonal();
+        Self::with(problem, Preconditioner::Diagonal(diagonal.into_iter().map(invert).collect()))
+    }
+
+    /// Preconditioned by FFᵀ + D. For A = K + λI, make `factor` from K and let `diagonal` be λ (Díaz,
+    /// Epperly, Frangella, Tropp and Webber, arXiv 2304.12465). Collective, in a team.
+    pub fn low_rank(
+        problem: Problem<'a>,
+        factor: &'a LowRank<'a>,
+        diagonal: &[f64],
+    ) -> Result<Self, Error> {
+        Self::with(problem, Preconditioner::LowRank(Nystrom::new(problem, factor, diagonal)?))
+    }
+
+    fn with(problem: Problem<'a>, preconditioner: Preconditioner<'a>) -> Result<Self, Error> {
+        let [x, r, z, p, q] = Default::default();
+        Ok(Self { problem, a: problem.symmetric_operator()?, preconditioner, x, r, z, p, q })
+    }
+}
+
+impl Method for Cg<'_> {
+    fn problem(&self) -> Problem<'_> {
+        self.problem
+    }
+
+    fn describe(&self) -> Description {
+        let mut description = Description::new("cg", None, self.a.size());
+        if let Preconditioner::LowRank(nystrom) = &self.preconditioner {
+            description.rank = Some(nystrom.rank());
+        }
+        description
+    }
+
+    fn start(&mut self, x: &Matrix, residual: &Matrix, _: &mut Work) {
+        (self.x, self.r) = (x.clone(), residual.clone());
+        self.p.reset(x.nrows(), x.ncols());
+        self.q.reset(x.nrows(), x.ncols());
+    }
+
+    fn step(&mut self, step: Step, work: &mut Work) -> Result<(), Fault> {
+        let Self { x, r, z, p, q, .. } = self;
+        match &self.preconditioner {
+            Preconditioner::LowRank(nystrom) => nystrom.solve(z, r),
+            Preconditioner::Diagonal(inverse) => {
+                z.clone_from(r);
+                z.as_mut_slice().iter_mut().zip(inverse.iter().cycle()).for_each(|(z, d)| *z *= d);
+            }
+        }
+        let quotient =
+            |top: f64, curvature: f64| if curvature > 0.0 { top / curvature } else { 0.0 };
+        for j in 0..x.ncols() {
+            let beta = quotient(-vector::dot(z.col(j), q.col(j)), vector::dot(p.col(j), q.col(j)));
+            p.col_mut(j).iter_mut().zip(z.col(j)).for_each(|(p, z)| *p = z + beta * *p);
+        }
+        work.entries += self.a.apply(q, p, step.precision);
+        work.rows += x.nrows() as u64;
+        if (0..x.ncols()).any(|j| vector::dot(p.col(j), q.col(j)) < 0.0) {
+            return Err(NotSemidefinite.into());
+        }
+        for j in 0..x.ncols() {
+            let alpha = quotient(vector::dot(p.col(j), r.col(j)), vector::dot(p.col(j), q.col(j)));
+            vector::add_scaled(x.col_mut(j), alpha, p.col(j));
+            vector::add_scaled(r.col_mut(j), -alpha, q.col(j));
+        }
+        Ok(())
+    }
+
+    fn solution(&self) -> &Matrix {
+        &self.x
+    }
+
+    fn residual(&self) -> Option<&Matrix> {
+        Some(&self.r)
+    }
+
+    fn refresh(&mut self, residual: &Matrix) {
+        self.r.clone_from(residual);
+    }
+
+    fn archive(&mut self, archive: &mut Archive) {
+        let Self { x, r, p, q, .. } = self;
+        for (name, matrix) in [("cg.x", x), ("cg.r", r), ("cg.p", p), ("cg.q", q)] {
+            archive.values(name, matrix.as_mut_slice());
+        }
+    }
+
+    fn patience(&self) -> u64 {
+        // Its residual can stay level for long, until it has found the small eigenvalues.
+        (self.a.size() as u64).clamp(32, 500)
+    }
+}

@@ -1,0 +1,304 @@
+//! Deflated coordinate descent on a chain of blocks.
+
+use rayon::prelude::*;
+use sketchmo_linalg::{
+    Axis, BlockFactor, Matrix, NotSemidefinite, Precision, Real, Solo, SymmetricOperator, Target,
+    Team, vector,
+};
+use sketchmo_sketch::{BlockCheck, Draw, Sampler};
+
+use crate::block::{descend, residual_weights};
+use crate::{
+    Contraction, Description, Error, Fault, Keeps, LowRank, Problem, State, Update, Work, Workspace,
+};
+
+/// Block coordinate descent in which every block also holds the pivots of a [`LowRank`] factor.
+/// It is the default for hard kernel problems.
+///
+/// - **Problem:** Ax = b with A positive definite.
+/// - **Update:** the A-norm projection on the coordinates S ∪ P, found by eliminating P:
+///   `u = (A − FFᵀ)[S, S]⁻¹ · (r[S] − F[S, :]·c)` with `c = L⁻¹r[P]`. A step makes `length` of them
+///   in turn, each seeing those before it.
+/// - **Rate:** that of coordinate descent on the Schur complement A − FFᵀ.
+/// - **Cost:** length·k + r columns of A, and k²r + k³/3 operations a block. The blocks are factored
+///   in parallel, and the columns are read in one product.
+/// - **Storage:** F, the residual, and k·(k + r) numbers a block.
+/// - **Reference:** Lok and Rebrova, arXiv 2506.09394. It departs in moving the pivots at every
+///   step. Their columns of a kernel matrix are computed faster than F is read from memory, and an
+///   `f32` factor then costs no accuracy.
+///
+/// ```
+/// use sketchmo_contraction::linalg::{Dense, Faer, Matrix, Precision, Solo, Symmetric};
+/// use sketchmo_contraction::{ChainedDescent, LowRank, Plain, Problem, Run, sketch::Uniform};
+///
+/// let a = Matrix::from_fn(30, 30, |i, j| if i == j { 101.0 } else { 100.0 });
+/// let (a, b, blocks) = (Dense::new(&a), Matrix::column(vec![1.0; 30]), Uniform::new(30, 4)?);
+/// let a = Symmetric::new(&a)?;
+/// let mut factor = LowRank::new(&a, Precision::Double, 0, (&Faer, &Solo));
+/// while factor.grow(3) {}
+/// let cd = ChainedDescent::new(Problem::symmetric(&a, &b)?, &factor, &blocks, 2)?;
+/// assert!(Run::new().solve(&mut Plain::new(&cd, 1)?)?.report.converged());
+/// # Ok::<(), sketchmo_contraction::Error>(())
+/// ```
+pub struct ChainedDescent<'a> {
+    problem: Problem<'a>,
+    a: &'a dyn SymmetricOperator,
+    factor: &'a LowRank<'a>,
+    sampler: &'a dyn Sampler,
+    length: usize,
+    is_pivot: Vec<bool>,
+}
+
+/// One block of a chain. Every process knows its indices; only its owner holds the rest.
+#[derive(Default)]
+struct Link<T> {
+    indices: Vec<usize>,
+    /// F[S, :]ᵀ.
+    rows: Matrix<T>,
+    schur: BlockFactor,
+    /// r[S], less what earlier links took from it.
+    residual: Matrix,
+    work: Work,
+}
+
+#[derive(Default)]
+struct Scratch<T> {
+    links: Vec<Link<T>>,
+    weights: Vec<f64>,
+    check: BlockCheck,
+}
+
+impl<'a> ChainedDescent<'a> {
+    /// Chains `length` blocks of `sampler`. `factor` must come from the problem's matrix and team,
+    /// and may have rank 0. In a batch of one, the team divides the chain.
+    pub fn new(
+        problem: Problem<'a>,
+        factor: &'a LowRank<'a>,
+        sampler: &'a dyn Sampler,
+        length: usize,
+    ) -> Result<Self, Error> {
+        let a = problem.symmetric_operator()?;
+        problem.check_sampler(sampler, Axis::Rows)?;
+        let (size, rows) = (factor.operator().size(), a.size());
+        Error::require(size == a.size(), "the size of the low-rank factor", size, rows)?;
+        Error::require(length > 0, "the length of the chain", length, "at least 1")?;
+        let mut is_pivot = vec![false; size];
+        factor.pivots().iter().for_each(|&pivot| is_pivot[pivot] = true);
+        let length = length.min(size.div_ceil(sampler.block_size().max(1)));
+        Ok(Self { problem, a, factor, sampler, length, is_pivot })
+    }
+
+    fn chain<T: Real>(
+        &self,
+        out: &mut Update,
+        at: &State,
+        (draw, precision): (&Draw, Precision),
+        scratch: &mut Scratch<T>,
+    ) -> Result<(), Fault> {
+        let team = if draw.batch_size() == 1 { self.problem.team() } else { &Solo };
+        self.draw_links(scratch, at, draw)?;
+        let links = &mut scratch.links[..];
+        if team.size() > 1 {
+            self.exchange_rows(links, team);
+        }
+        let owns = |place: usize| place % team.size() == team.rank();
+        let own =
+            links.par_iter_mut().enumerate().with_max_len(1).filter(|(place, _)| owns(*place));
+        let factored = own.try_for_each(|(_, link)| {
+            if team.size() == 1 {
+                link.work.entries += self.factor.rows(&mut link.rows, &link.indices);
+            }
+            link.residual.gather(&at.aux, &link.indices);
+            self.factor_link(link, precision)
+        });
+        let mut failures = [f64::from(factored.is_err())];
+        team.sum(&mut failures);
+        if failures[0] > 0.0 {
+            return Err(NotSemidefinite.into());
+        }
+
+        let (pivots, t) = (self.factor.pivots(), at.x.ncols());
+        out.indices.extend(links.iter().flat_map(|link| &link.indices).chain(pivots));
+        out.values.reset(out.indices.len(), t);
+        let (mut c, mut start) = (Matrix::default(), 0);
+        c.gather(&at.aux, pivots);
+        self.factor.forward(&mut c);
+        for place in 0..links.len() {
+            let (done, later) = links.split_at_mut(place + 1);
+            let (k, link) = (done[place].indices.len(), &mut done[place]);
+            // The owner's [u; −F[S, :]ᵀu], then the squared block residual; zeros elsewhere.
+            let mut moves = Matrix::zeros(k + pivots.len() + 1, t);
+            if owns(place) {
+                self.solve_link(&mut moves, link, &c);
+            }
+            team.sum(moves.as_mut_slice());
+            let negated = Matrix::from_fn(k, t, |i, j| -moves[(i, j)]);
+            for j in 0..t {
+                let (u, rest) = moves.col(j).split_at(k);
+                out.values.col_mut(j)[start..start + k].copy_from_slice(u);
+                vector::add_scaled(c.col_mut(j), 1.0, &rest[..pivots.len()]);
+                out.block_residual += rest[pivots.len()];
+            }
+            let later = later.par_iter_mut().enumerate().filter(|(gap, _)| owns(place + 1 + gap));
+            later.for_each(|(_, next)| {
+                let block = (&next.indices[..], &link.indices[..]);
+                next.work.entries +=
+                    self.a.add_block(&mut next.residual, block, &negated, precision);
+            });
+            start += k;
+        }
+        self.factor.backward(&mut c);
+        (0..t).for_each(|j| out.values.col_mut(j)[start..].copy_from_slice(c.col(j)));
+
+        links.iter().for_each(|link| out.work += link.work);
+        let mut counts = [out.work.entries as f64, out.work.singular_blocks as f64];
+        team.sum(&mut counts);
+        (out.work.entries, out.work.singular_blocks) = (counts[0] as u64, counts[1] as u64);
+        Ok(())
+    }
+
+    /// Draws the blocks. A sampler that reads the residual is steered off the pivots and the blocks
+    /// before.
+    fn draw_links<T: Real>(
+        &self,
+        scratch: &mut Scratch<T>,
+        at: &State,
+        draw: &Draw,
+    ) -> Result<(), Error> {
+        let Scratch { links, weights, check } = scratch;
+        links.resize_with(self.length, Link::default);
+        let reads = self.sampler.reads_residual();
+        if reads {
+            residual_weights(weights, &at.aux, self.problem.rhs());
+            self.factor.pivots().iter().for_each(|&pivot| weights[pivot] = -1.0);
+        }
+        for (place, link) in links.iter_mut().enumerate() {
+            let iteration = draw.iteration() * self.length as u64 + place as u64;
+            let draw = Draw::new(draw.seed(), iteration, draw.member(), draw.batch_size());
+            let draw = if reads { draw.with_residual(weights) } else { draw };
+            check.sample(&mut link.indices, self.sampler, &draw)?;
+            link.work = Work { rows: link.indices.len() as u64, ..Work::default() };
+            link.indices.retain(|&index| !self.is_pivot[index]);
+            if reads {
+                link.indices.iter().for_each(|&index| weights[index] = -1.0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends each link's owner the rows of F that it lacks.
+    fn exchange_rows<T: Real>(&self, links: &mut [Link<T>], team: &dyn Team) {
+        let (rank, own) = (self.factor.rank(), self.factor.own_rows());
+        let mut outgoing = vec![Vec::new(); team.size()];
+        for (place, link) in
+            links.iter().enumerate().filter(|(p, _)| p % team.size() != team.rank())
+        {
+            let message: &mut Vec<f64> = &mut outgoing[place % team.size()];
+            for &index in link.indices.iter().filter(|index| own.contains(index)) {
+                let start = message.len();
+                message.resize(start + rank, 0.0);
+                self.factor.copy_row(&mut message[start..], index);
+            }
+        }
+        let incoming = team.exchange(outgoing);
+        let mut unread: Vec<&[f64]> = incoming.iter().map(Vec::as_slice).collect();
+        let ends: Vec<usize> = (0..team.size()).map(|p| team.share(p, self.a.size()).end).collect();
+        for link in links.iter_mut().skip(team.rank()).step_by(team.size()) {
+            link.rows.reset(rank, link.indices.len());
+            for (j, &index) in link.indices.iter().enumerate() {
+                if own.contains(&index) {
+                    self.factor.copy_row(link.rows.col_mut(j), index);
+                    continue;
+                }
+                let message = &mut unread[ends.partition_point(|&end| end <= index)];
+                let row = link.rows.col_mut(j).iter_mut().zip(&message[..rank]);
+                row.for_each(|(out, &value)| *out = T::narrow(value));
+                *message = &message[rank..];
+            }
+        }
+    }
+
+    fn factor_link<T: Real>(
+        &self,
+        link: &mut Link<T>,
+        precision: Precision,
+    ) -> Result<(), NotSemidefinite> {
+        fn subtract<U: Real>(
+            this: &ChainedDescent,
+            block: &mut Matrix<U>,
+            indices: &[usize],
+            rows: &Matrix<U>,
+        ) -> u64 {
+            let touched = this.a.principal(U::target(block), indices);
+            U::routines(this.problem.backend()).add_gram(
+                block.view_mut(),
+                -1.0,
+                rows.view().transpose(),
+            );
+            touched
+        }
+        let Link { indices, rows, schur, work, .. } = link;
+        let scale = indices.iter().map(|&index| self.factor.diagonal()[index]).fold(0.0, f64::max);
+        let floor = self.factor.floor().max(16.0 * T::ROUNDOFF);
+        let noise = if self.factor.rank() == 0 { 0.0 } else { floor * scale };
+        schur.factor(self.problem.backend(), precision, noise, &mut |target| {
+            work.entries += match target {
+                Target::Single(block) => subtract(self, block, indices, &rows.to_precision()),
+                Target::Double(block) => subtract(self, block, indices, &rows.to_precision()),
+            };
+        })?;
+        work.singular_blocks += u64::from(schur.is_singular());
+        Ok(())
+    }
+
+    /// Writes u, the change in c and the squared block residual, one above the other.
+    fn solve_link<T: Real>(&self, out: &mut Matrix, link: &mut Link<T>, c: &Matrix) {
+        let (backend, (k, t)) = (self.problem.backend(), (link.indices.len(), c.ncols()));
+        let (routines, rows, u) = (T::routines(backend), link.rows.view(), &mut link.residual);
+        let mut product = Matrix::<T>::zeros(k, t);
+        routines.add_product(product.view_mut(), 1.0, rows.transpose(), c.to_precision().view());
+        u.add_scaled(-1.0, &product.to_precision());
+        (0..t).for_each(|j| out[(k + c.nrows(), j)] = vector::dot(u.col(j), u.col(j)));
+        link.schur.solve(backend, u, &mut Matrix::default());
+        product.reset(c.nrows(), t);
+        routines.add_product(product.view_mut(), -1.0, rows, u.to_precision().view());
+        out.view_mut().subrows_mut(0, k).copy_from(u.view());
+        out.view_mut().subrows_mut(k, c.nrows()).copy_from(product.to_precision::<f64>().view());
+    }
+}
+
+impl Contraction for ChainedDescent<'_> {
+    fn problem(&self) -> Problem<'_> {
+        self.problem
+    }
+
+    fn describe(&self) -> Description {
+        let blocks = Description::new("cd", Some(self.sampler.name()), self.sampler.block_size());
+        Description { batch_size: self.length, rank: Some(self.factor.rank()), ..blocks }
+    }
+
+    fn propose(
+        &self,
+        out: &mut Update,
+        at: &State,
+        draw: &Draw,
+        workspace: &mut Workspace,
+    ) -> Result<(), Fault> {
+        match workspace.precision() {
+            single @ Precision::Single => {
+                self.chain::<f32>(out, at, (draw, single), workspace.get())
+            }
+            double @ Precision::Double => {
+                self.chain::<f64>(out, at, (draw, double), workspace.get())
+            }
+        }
+    }
+
+    fn apply(&self, target: &mut State, update: &Update, precision: Precision) -> u64 {
+        descend(self.a, target, update, precision)
+    }
+
+    fn keeps(&self) -> Keeps {
+        Keeps::Residual
+    }
+}

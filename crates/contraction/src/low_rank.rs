@@ -1,0 +1,350 @@
+//! A randomly pivoted partial Cholesky factor, for deflation and preconditioning.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+use sketchmo_linalg::{
+    Backend, Matrix, Precision, Real, Routines, SymmetricOperator, Target, Team, vector,
+};
+use sketchmo_sketch::Stream;
+
+/// Pivots proposed in a round.
+const CANDIDATES: usize = 256;
+/// Rows of F that one thread works on at a time.
+const CHUNK: usize = 256;
+
+/// F with A ≈ FFᵀ, exact on the rows and columns P of its pivots.
+///
+/// Pivots are drawn in proportion to the diagonal of A − FFᵀ, in blocks with rejection (Epperly,
+/// Tropp and Webber, "accelerated randomly pivoted Cholesky", 2024). Rank r costs r columns of A,
+/// n·r² operations and n·r numbers. Each process of a team holds an equal share of F's rows, and
+/// all must make the calls marked *collective* together.
+pub struct LowRank<'a> {
+    a: &'a dyn SymmetricOperator,
+    backend: &'a dyn Backend,
+    team: &'a dyn Team,
+    seed: u64,
+    rounds: u64,
+    panels: Panels,
+    pivots: Vec<usize>,
+    /// L = F[P, :], the Cholesky factor of A[P, P].
+    lower: Matrix,
+    diagonal: Vec<f64>,
+    /// The diagonal of A − FFᵀ, with 0 where it is lost in rounding.
+    remaining: Vec<f64>,
+    entries: u64,
+}
+
+/// Each round's columns of F, transposed so that a row of F is a few contiguous runs.
+enum Panels {
+    Single(Vec<Matrix<f32>>),
+    Double(Vec<Matrix<f64>>),
+}
+
+/// Evaluates `body` on the panels, whichever their type.
+macro_rules! with_panels {
+    ($panels:expr, $name:ident => $body:expr) => {
+        match $panels {
+            Panels::Single($name) => $body,
+            Panels::Double($name) => $body,
+        }
+    };
+}
+
+impl<'a> LowRank<'a> {
+    /// The factor of rank 0, to be stored in `precision`.
+    pub fn new(
+        a: &'a dyn SymmetricOperator,
+        precision: Precision,
+        seed: u64,
+        (backend, team): (&'a dyn Backend, &'a dyn Team),
+    ) -> Self {
+        let panels = match precision {
+            Precision::Single => Panels::Single(Vec::new()),
+            Precision::Double => Panels::Double(Vec::new()),
+        };
+        let diagonal = a.diagonal();
+        let remaining = diagonal.iter().map(|entry| entry.max(0.0)).collect();
+        let (pivots, lower, entries) = (Vec::new(), Matrix::default(), a.size() as u64);
+        Self {
+            a,
+            backend,
+            team,
+            seed,
+            rounds: 0,
+            panels,
+            pivots,
+            lower,
+            diagonal,
+            remaining,
+            entries,
+        }
+    }
+
+    /// The number of columns of F.
+    pub fn rank(&self) -> usize {
+        self.pivots.len()
+    }
+
+    /// The diagonal of A − FFᵀ.
+    pub fn remaining(&self) -> &[f64] {
+        &self.remaining
+    }
+
+    /// The passes over A that F has cost.
+    pub fn passes(&self) -> f64 {
+        self.entries as f64 / self.a.entries().max(1) as f64
+    }
+
+    /// The rows of F that this process holds.
+    pub fn own_rows(&self) -> Range<usize> {
+        self.team.share(self.team.rank(), self.a.size())
+    }
+
+    /// Adds a round of pivots, up to `rank` in all. Returns false if there is nothing to add, so
+    /// `while factor.grow(rank) {}` builds F. Collective.
+    pub fn grow(&mut self, rank: usize) -> bool {
+        let total: f64 = self.remaining.iter().sum();
+        if self.rank() >= rank || !(total > 0.0 && total.is_finite()) {
+            return false;
+        }
+        let mut stream = Stream::new(self.seed, "pivots", self.rounds);
+        self.rounds += 1;
+        let candidates = self.candidates(total, &mut stream);
+        let mut known = Matrix::default();
+        self.shared_rows(&mut known, &candidates);
+        let (taken, corner) = self.thin(&candidates, &known, rank - self.rank(), &mut stream);
+        let pivots: Vec<usize> = taken.iter().map(|&place| candidates[place]).collect();
+        let (old, added) = (self.rank(), pivots.len());
+        if added == 0 {
+            return true;
+        }
+        let known = Matrix::from_fn(old, added, |i, j| known[(i, taken[j])]);
+
+        let (own, n) = (self.own_rows(), self.a.size());
+        let mut removed = vec![0.0; n + 1];
+        let job = Panel { a: self.a, backend: self.backend, pivots: &pivots, first: own.start };
+        let out = &mut removed[own];
+        let touched = with_panels!(&mut self.panels, all => job.add(all, (&known, &corner), out));
+        removed[n] = touched as f64;
+        self.team.sum(&mut removed);
+        self.entries += removed[n] as u64;
+        let floor = self.floor();
+        for ((left, removed), entry) in self.remaining.iter_mut().zip(removed).zip(&self.diagonal) {
+            *left = Some(*left - removed).filter(|&left| left > floor * entry).unwrap_or(0.0);
+        }
+        pivots.iter().for_each(|&pivot| self.remaining[pivot] = 0.0);
+        let mut lower = Matrix::zeros(old + added, old + added);
+        (0..old).for_each(|j| lower.col_mut(j)[..old].copy_from_slice(self.lower.col(j)));
+        lower.view_mut().submatrix_mut(old, 0, added, old).copy_from(known.view().transpose());
+        lower.view_mut().submatrix_mut(old, old, added, added).copy_from(corner.view());
+        self.lower = lower;
+        self.pivots.extend(pivots);
+        true
+    }
+
+    /// The share of a diagonal entry below which what remains of it is rounding error.
+    pub(crate) fn floor(&self) -> f64 {
+        if let Panels::Single(_) = self.panels { 2e-6 } else { 1e-14 }
+    }
+
+    /// Independent draws in proportion to the remaining diagonal.
+    fn candidates(&self, total: f64, stream: &mut Stream) -> Vec<usize> {
+        let mut sum = 0.0;
+        let cumulative: Vec<f64> = self
+            .remaining
+            .iter()
+            .map(|left| {
+                sum += left;
+                sum
+            })
+            .collect();
+        let count = CANDIDATES.min(32 + 2 * self.rank());
+        let points = (0..count).map(|_| (stream.uniform() * total).min(total.next_down()));
+        points.map(|point| cumulative.partition_point(|&sum| sum <= point)).collect()
+    }
+
+    /// Takes each candidate with the probability that one-at-a-time pivoting would have given it.
+    /// Returns their places, and the Cholesky factor of A − FFᵀ on them.
+    fn thin(
+        &mut self,
+        candidates: &[usize],
+        known: &Matrix,
+        most: usize,
+        stream: &mut Stream,
+    ) -> (Vec<usize>, Matrix) {
+        let (mut block, mut taken) = (Matrix::default(), Vec::<usize>::new());
+        self.entries += self.a.principal(Target::Double(&mut block), candidates);
+        Routines::<f64>::add_gram(self.backend, block.view_mut(), -1.0, known.view().transpose());
+        let count = candidates.len();
+        for (j, &index) in candidates.iter().enumerate() {
+            let (pivot, floor) = (block[(j, j)], self.floor() * self.diagonal[index]);
+            let wanted = pivot > floor && pivot >= stream.uniform() * self.remaining[index];
+            if !wanted || taken.iter().any(|&place| candidates[place] == index) {
+                // The exact value, so that a stale one cannot be proposed for ever.
+                if taken.is_empty() {
+                    self.remaining[index] = if pivot > floor { pivot } else { 0.0 };
+                }
+                continue;
+            }
+            block.col_mut(j)[j..].iter_mut().for_each(|entry| *entry /= pivot.sqrt());
+            let (done, later) = block.as_mut_slice().split_at_mut((j + 1) * count);
+            let column = &done[j * count..];
+            for (i, other) in (j + 1..).zip(later.chunks_exact_mut(count)) {
+                vector::add_scaled(&mut other[i..], -column[i], &column[i..]);
+            }
+            taken.push(j);
+            if taken.len() == most {
+                break;
+            }
+        }
+        let entry = |i: usize, j: usize| if i >= j { block[(taken[i], taken[j])] } else { 0.0 };
+        let corner = Matrix::from_fn(taken.len(), taken.len(), entry);
+        (taken, corner)
+    }
+
+    /// Writes row `index` of F to `out`. It must be one of [`own_rows`](Self::own_rows).
+    pub fn copy_row<T: Real>(&self, out: &mut [T], index: usize) {
+        let (local, mut rest) = (index - self.own_rows().start, out);
+        with_panels!(&self.panels, all => for panel in all {
+            let (part, after) = rest.split_at_mut(panel.nrows());
+            part.iter_mut().zip(panel.col(local)).for_each(|(out, f)| *out = T::narrow(f.widen()));
+            rest = after;
+        });
+    }
+
+    /// `out += F[rows, :]ᵀ · x`, summed in `f64`, for some of this process's rows.
+    pub fn add_transposed(&self, out: &mut Matrix, rows: Range<usize>, x: &Matrix) {
+        let (first, mut offset) = (self.own_rows().start, 0);
+        with_panels!(&self.panels, all => for panel in all {
+            let span = offset..offset + panel.nrows();
+            let part = &panel.as_slice()[(rows.start - first) * span.len()..(rows.end - first) * span.len()];
+            for j in 0..x.ncols() {
+                vector::add_combination(&mut out.col_mut(j)[span.clone()], part, &x.col(j)[rows.clone()]);
+            }
+            offset = span.end;
+        });
+    }
+
+    /// `out = F[rows, :] · c`, summed in `f64`, for some of this process's rows.
+    pub fn multiply(&self, out: &mut Matrix, rows: Range<usize>, c: &Matrix) {
+        let (first, mut offset) = (self.own_rows().start, 0);
+        out.reset(rows.len(), c.ncols());
+        with_panels!(&self.panels, all => for panel in all {
+            let span = offset..offset + panel.nrows();
+            let part = &panel.as_slice()[(rows.start - first) * span.len()..(rows.end - first) * span.len()];
+            (0..c.ncols()).for_each(|j| vector::add_dots(out.col_mut(j), part, &c.col(j)[span.clone()]));
+            offset = span.end;
+        });
+    }
+
+    /// `out = F[indices, :]ᵀ`, on every process. Collective.
+    fn shared_rows(&self, out: &mut Matrix, indices: &[usize]) {
+        out.reset(self.rank(), indices.len());
+        for (j, &index) in indices.iter().enumerate() {
+            if self.own_rows().contains(&index) {
+                self.copy_row(out.col_mut(j), index);
+            }
+        }
+        self.team.sum(out.as_mut_slice());
+    }
+
+    /// `out = F[indices, :]ᵀ` without communication. A team computes them anew, as L⁻¹A[P, indices].
+    pub(crate) fn rows<T: Real>(&self, out: &mut Matrix<T>, indices: &[usize]) -> u64 {
+        out.reset(self.rank(), indices.len());
+        if self.team.size() == 1 || self.rank() == 0 {
+            let rows = indices.iter().enumerate().filter(|_| self.rank() > 0);
+            rows.for_each(|(j, &index)| self.copy_row(out.col_mut(j), index));
+            return 0;
+        }
+        let mut rows = Matrix::default();
+        let touched = self.a.block(Target::Double(&mut rows), &self.pivots, indices);
+        self.forward(&mut rows);
+        out.as_mut_slice()
+            .iter_mut()
+            .zip(rows.as_slice())
+            .for_each(|(out, &f)| *out = T::narrow(f));
+        touched
+    }
+
+    /// `x ← L⁻¹x`.
+    pub(crate) fn forward(&self, x: &mut Matrix) {
+        Routines::<f64>::solve_lower(self.backend, x.view_mut(), self.lower.view());
+    }
+
+    /// `x ← L⁻ᵀx`.
+    pub(crate) fn backward(&self, x: &mut Matrix) {
+        Routines::<f64>::solve_lower_transposed(self.backend, x.view_mut(), self.lower.view());
+    }
+
+    pub(crate) fn pivots(&self) -> &[usize] {
+        &self.pivots
+    }
+
+    pub(crate) fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
+    pub(crate) fn operator(&self) -> &'a dyn SymmetricOperator {
+        self.a
+    }
+
+    pub(crate) fn backend(&self) -> &'a dyn Backend {
+        self.backend
+    }
+}
+
+/// The making of one round's columns of F on this process's rows, which begin at `first`.
+struct Panel<'a> {
+    a: &'a dyn SymmetricOperator,
+    backend: &'a dyn Backend,
+    pivots: &'a [usize],
+    first: usize,
+}
+
+impl Panel<'_> {
+    /// Appends corner⁻¹·(A[pivots, :] − knownᵀ·Fᵀ), and writes its columns' squared norms.
+    fn add<T: Real>(
+        &self,
+        panels: &mut Vec<Matrix<T>>,
+        (known, corner): (&Matrix, &Matrix),
+        removed: &mut [f64],
+    ) -> u64 {
+        let (routines, added) = (T::routines(self.backend), self.pivots.len());
+        let (known, corner) = (known.to_precision::<T>(), corner.to_precision::<T>());
+        let mut panel = Matrix::<T>::zeros(added, removed.len());
+        let chunks = panel.as_mut_slice().par_chunks_mut(added * CHUNK);
+        let chunks = chunks.zip(removed.par_chunks_mut(CHUNK)).enumerate();
+        let each = |block: &mut Matrix<T>,
+                    (chunk, (out, removed)): (usize, (&mut [T], &mut [f64]))| {
+            let (start, count) = (chunk * CHUNK, removed.len());
+            let rows: Vec<usize> = (self.first + start..).take(count).collect();
+            let touched = self.a.block(T::target(block), &rows, self.pivots);
+            let mut offset = 0;
+            for earlier in panels.iter() {
+                let own = earlier.view().subcols(start, count).transpose();
+                routines.add_product(
+                    block.view_mut(),
+                    -1.0,
+                    own,
+                    known.view().subrows(offset, earlier.nrows()),
+                );
+                offset += earlier.nrows();
+            }
+            routines.solve_lower(block.view_mut().transpose_mut(), corner.view());
+            for (i, (row, removed)) in out.chunks_exact_mut(added).zip(removed).enumerate() {
+                for (j, out) in row.iter_mut().enumerate() {
+                    // Products of tinier entries would be subnormal, which is slow.
+                    let value = block[(i, j)].widen();
+                    let small = value.abs() < 1e-3 * T::ROUNDOFF * corner[(j, j)].widen();
+                    *out = T::narrow(if small { 0.0 } else { value });
+                    *removed += value * value;
+                }
+            }
+            touched
+        };
+        let touched = chunks.map_init(Matrix::default, each).sum();
+        panels.push(panel);
+        touched
+    }
+}

@@ -1,0 +1,120 @@
+//! What a run tells its caller, on the way and at the end.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use sketchmo_linalg::Matrix;
+
+use crate::Description;
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The residual of the returned solution, recomputed in `f64`, meets the tolerance.
+    Converged,
+    /// The limit on iterations, passes or seconds was reached.
+    BudgetSpent,
+    /// The residual stopped falling.
+    Stagnated,
+    /// The residual grew.
+    Diverged,
+    /// The matrix is not positive definite, and the method needs it to be.
+    Breakdown,
+    /// An observer asked for the stop.
+    Interrupted,
+}
+
+impl fmt::Display for Stop {
+    /// Writes the name in snake case, as JSON reports have it.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Converged => "converged",
+            Self::BudgetSpent => "budget_spent",
+            Self::Stagnated => "stagnated",
+            Self::Diverged => "diverged",
+            Self::Breakdown => "breakdown",
+            Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// The account of a finished run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// Why it ended.
+    pub stop: Stop,
+    /// The method, with its settings at the end.
+    pub description: Description,
+    /// Iterations made.
+    pub iterations: u64,
+    /// Rows or columns drawn.
+    pub rows_sampled: u64,
+    /// Entries of A touched, set-up and checks included, over the entries in A.
+    pub passes: f64,
+    /// ‖b − Ax‖/‖b‖ of the returned solution, recomputed in `f64`: the largest over the columns.
+    pub relative_residual: f64,
+    /// For least squares that leave a residual above the tolerance: the largest cosine between it
+    /// and a column of A. The tolerance then applies to this.
+    pub normal_residual: Option<f64>,
+    /// Wall time.
+    pub seconds: f64,
+    /// Threads in each process.
+    pub threads: usize,
+    /// The backend's name.
+    pub backend: String,
+    /// The seed.
+    pub seed: u64,
+    /// Every fallback that was taken, and for a run that did not converge, the likely cause.
+    pub notes: Vec<String>,
+}
+
+impl Report {
+    /// Whether the solution meets the tolerance.
+    pub fn converged(&self) -> bool {
+        self.stop == Stop::Converged
+    }
+}
+
+/// The best iterate of a run, and its report.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// A column for each right-hand side.
+    pub x: Matrix,
+    /// How it was found.
+    pub report: Report,
+}
+
+/// What an observer sees before the first iteration and after each.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Iterations made.
+    pub iterations: u64,
+    /// Rows or columns drawn.
+    pub rows_sampled: u64,
+    /// Passes over A.
+    pub passes: f64,
+    /// Wall time.
+    pub seconds: f64,
+    /// The latest value or estimate of what the tolerance applies to.
+    pub residual: f64,
+    /// Whether `residual` was measured at this iteration.
+    pub measured: bool,
+    pub(crate) x: &'a Matrix,
+    pub(crate) map: Option<&'a dyn Fn(&Matrix) -> Matrix>,
+}
+
+impl<'a> Progress<'a> {
+    /// The iterate.
+    pub fn solution(&self) -> Cow<'a, Matrix> {
+        self.map.map_or(Cow::Borrowed(self.x), |map| Cow::Owned(map(self.x)))
+    }
+
+    /// For a caller that solves in other variables: shows the method's iterate through `map`.
+    pub fn mapped(self, map: &'a dyn Fn(&Matrix) -> Matrix) -> Self {
+        Self { map: Some(map), ..self }
+    }
+}
