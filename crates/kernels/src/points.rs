@@ -1,0 +1,44 @@
+//! A checked copy of the user's points.
+
+use sketchmo_linalg::{Error, MatRef, check_finite};
+
+/// Points, one after another, in the user's order.
+pub(crate) struct Points {
+    pub count: usize,
+    pub features: usize,
+    values: Vec<f64>,
+}
+
+impl Points {
+    /// Copies the rows of `view`, which errors call `name`.
+    pub fn new(name: &str, view: MatRef<'_, f64>) -> Result<Self, Error> {
+        check_finite(name, view)?;
+        let (count, features) = view.shape();
+        let mut values = Vec::with_capacity(count * features);
+        view.row_iter().for_each(|row| values.extend(row.iter()));
+        Ok(Self { count, features, values })
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> &[f64] {
+        &self.values[index * self.features..][..self.features]
+    }
+
+    /// Sets `low` and `high` to the corners of the box around some points.
+    #[inline(always)]
+    pub fn bound(&self, low: &mut [f64], high: &mut [f64], indices: &[usize]) {
+        low.fill(f64::INFINITY);
+        high.fill(f64::NEG_INFINITY);
+        for &index in indices {
+            for ((low, high), &x) in low.iter_mut().zip(&mut *high).zip(self.get(index)) {
+                // Comparisons are single instructions; `f64::min` also has to handle NaN.
+                *low = if x < *low { x } else { *low };
+                *high = if x > *high { x } else { *high };
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.values[..])
+    }
+}

@@ -1,0 +1,98 @@
+//! A kernel as the vectorised code sees it: a scale per feature, a metric and a profile.
+
+use std::f64::consts::{LN_2, LOG2_E};
+
+use sketchmo_linalg::Precision;
+
+use crate::{Family, Kernel};
+
+/// How two scaled points give one number, u.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Metric {
+    /// u = Σ(s·d)².
+    Squared,
+    /// u = Σ|s·d|.
+    Absolute,
+    /// u = Σs·x·y + offset.
+    Dot { offset: f64 },
+    /// Only [`Kernel::value`] knows.
+    Opaque,
+}
+
+/// How u gives the entry.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Profile {
+    /// 2^−u.
+    Exponential,
+    /// (1 + linear·r + quadratic·r²) · 2^−r, with r = √u.
+    Matern { linear: f64, quadratic: f64 },
+    /// u^degree.
+    Power { degree: f64 },
+}
+
+/// A kernel with every constant folded into the scales.
+pub(crate) struct Shape {
+    pub metric: Metric,
+    pub profile: Profile,
+    /// s, for each feature.
+    pub scales: Vec<f64>,
+    /// The largest |dk/du|, which turns an error in u into one in the entry.
+    pub slope: f64,
+    /// The u beyond which entries are negligible, in single and in double precision.
+    reach: [f64; 2],
+}
+
+impl Shape {
+    pub fn new(kernel: &Kernel, features: usize) -> Self {
+        let matern = |linear, quadratic| Profile::Matern { linear, quadratic };
+        let square = LN_2 * LN_2;
+        let (metric, profile, slope) = match *kernel.family() {
+            Family::Rbf => (Metric::Squared, Profile::Exponential, LN_2),
+            Family::Laplacian => (Metric::Absolute, Profile::Exponential, LN_2),
+            Family::Matern12 => (Metric::Squared, matern(0.0, 0.0), f64::INFINITY),
+            Family::Matern32 => (Metric::Squared, matern(LN_2, 0.0), square / 2.0),
+            Family::Matern52 => (Metric::Squared, matern(LN_2, square / 3.0), square / 6.0),
+            Family::Polynomial { degree, coef0 } => {
+                (Metric::Dot { offset: coef0 }, Profile::Power { degree }, f64::INFINITY)
+            }
+            Family::Linear => (Metric::Dot { offset: 0.0 }, Profile::Power { degree: 1.0 }, 1.0),
+            Family::Custom(_) => (Metric::Opaque, Profile::Power { degree: 1.0 }, 1.0),
+        };
+        let scale = |&gamma: &f64| match kernel.family() {
+            Family::Rbf => gamma.sqrt() * LOG2_E.sqrt(),
+            Family::Laplacian | Family::Matern12 => gamma * LOG2_E,
+            Family::Matern32 => gamma * (3f64.sqrt() * LOG2_E),
+            Family::Matern52 => gamma * (5f64.sqrt() * LOG2_E),
+            Family::Polynomial { .. } => gamma,
+            Family::Linear | Family::Custom(_) => 1.0,
+        };
+        let scales = kernel.gamma().iter().cycle().take(features).map(scale);
+        let scales = scales.map(|scale| scale.min(f64::MAX)).collect();
+        Self { metric, profile, scales, slope, reach: [1e-8, 1e-18].map(|k| profile.inverse(k)) }
+    }
+
+    /// The u beyond which a column is skipped.
+    pub fn reach(&self, precision: Precision) -> f64 {
+        self.reach[usize::from(precision == Precision::Double)]
+    }
+
+    /// Whether the entries depend only on x − y.
+    pub fn is_distance(&self) -> bool {
+        matches!(self.metric, Metric::Squared | Metric::Absolute)
+    }
+}
+
+impl Profile {
+    /// The u at which the entry has fallen to `entry`.
+    fn inverse(self, entry: f64) -> f64 {
+        match self {
+            Self::Exponential => -entry.log2(),
+            Self::Matern { linear, quadratic } => {
+                // A fixed-point iteration, which contracts by about 3/r.
+                let step = |r: f64, _| ((1.0 + r * (linear + r * quadratic)) / entry).log2();
+                (0..8).fold(0.0, step).powi(2)
+            }
+            Self::Power { .. } => f64::INFINITY,
+        }
+    }
+}

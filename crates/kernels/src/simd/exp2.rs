@@ -1,0 +1,157 @@
+//! 2^x for x up to about 0, on each instruction set.
+//!
+//! The result is exactly 1 at 0, and exactly 0 below a floor and at −∞. The floors are high enough
+//! that an entry times a weight is never subnormal, which some processors handle slowly.
+
+// Fitted coefficients lie close to ln 2 without being it.
+#![allow(clippy::approx_constant)]
+
+use pulp::Simd;
+use pulp::bytemuck::cast;
+
+use super::Float;
+
+const FLOOR_SINGLE: f32 = -50.0;
+const FLOOR_DOUBLE: f64 = -400.0;
+
+// Minimax fits of 2^r in relative error, highest power first, with the constant term held at 1.
+/// On [−1/2, 1/2], to 9e-8.
+const CENTRED_SINGLE: [f32; 6] =
+    [0.0013264727, 0.009671514, 0.055507336, 0.24022242, 0.693147, 1.0];
+/// On [−1/2, 1/2], to 2e-16.
+const CENTRED_DOUBLE: [f64; 11] = [
+    7.0381834191980436e-09,
+    1.0208323496053826e-07,
+    1.3215653576197928e-06,
+    1.5252659425156002e-05,
+    0.00015403529994275402,
+    0.0013333558225804517,
+    0.00961812910798312,
+    0.05550410866448179,
+    0.240226506959091,
+    0.6931471805599492,
+    1.0,
+];
+
+/// An instruction set.
+pub(crate) trait Isa: Simd {
+    /// The number of vectors in each column of a block of registers: at most 4.
+    const HEIGHT: usize = if Self::REGISTER_COUNT >= 32 { 4 } else { 2 };
+
+    #[inline(always)]
+    fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
+        // Adding 1.5 · 2²³ rounds to a whole number, which lands in the low bits with its bias.
+        let (shift, floor) = (self.splat_f32s(12_582_912.0 + 127.0), self.splat_f32s(FLOOR_SINGLE));
+        let shifted = self.add_f32s(x, shift);
+        let r = self.sub_f32s(x, self.sub_f32s(shifted, shift));
+        let power = cast(self.wrapping_dyn_shl_u32s(cast(shifted), self.splat_u32s(23)));
+        let value = self.mul_f32s(horner(self, &CENTRED_SINGLE, r), power);
+        self.select_f32s(self.greater_than_f32s(x, floor), value, self.splat_f32s(0.0))
+    }
+
+    #[inline(always)]
+    fn exp2_f64s(self, x: Self::f64s) -> Self::f64s {
+        let (shift, floor) = (self.splat_f64s(1.5 * TWO_TO_52), self.splat_f64s(FLOOR_DOUBLE));
+        let whole = self.sub_f64s(self.add_f64s(x, shift), shift);
+        // Adding 2²⁰ puts the biased exponent at the bottom of the upper 32 bits, over 32 zeros.
+        let biased = self.add_f64s(whole, self.splat_f64s(1_048_576.0 + 1023.0));
+        let power = if Self::IS_SCALAR {
+            cast(cast::<_, u64>(biased) << 20)
+        } else {
+            cast(self.wrapping_dyn_shl_u32s(cast(biased), self.splat_u32s(20)))
+        };
+        let value = self.mul_f64s(horner(self, &CENTRED_DOUBLE, self.sub_f64s(x, whole)), power);
+        self.select_f64s(self.greater_than_f64s(x, floor), value, self.splat_f64s(0.0))
+    }
+}
+
+const TWO_TO_52: f64 = (1u64 << 52) as f64;
+
+#[inline(always)]
+fn horner<S: Isa, T: Float, const N: usize>(s: S, terms: &[T; N], r: T::Vector<S>) -> T::Vector<S> {
+    let mut value = T::splat(s, terms[0]);
+    for i in 1..N {
+        value = T::fma(s, value, r, T::splat(s, terms[i]));
+    }
+    value
+}
+
+impl Isa for pulp::Scalar {
+    const HEIGHT: usize = 2;
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Isa for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::{_CMP_GT_OQ, _MM_FROUND_NO_EXC, _MM_FROUND_TO_NEG_INF};
+
+    use pulp::x86::{V3, V4};
+
+    use super::*;
+
+    /// On [0, 1], to 8e-8.
+    const UNIT_SINGLE: [f32; 6] =
+        [0.0018671342, 0.009017021, 0.05579992, 0.24016444, 0.6931513, 1.0];
+    /// On [−1/32, 1/32], to 6e-15.
+    const NARROW_DOUBLE: [f64; 6] = [
+        0.0013333286604986574,
+        0.00961833854720312,
+        0.05550410871450155,
+        0.24022650689581945,
+        0.6931471805599331,
+        1.0,
+    ];
+    /// 2^(i/16).
+    const SIXTEENTHS: [[f64; 8]; 2] = [
+        [
+            1.0,
+            1.0442737824274138,
+            1.0905077326652577,
+            1.1387886347566916,
+            1.189207115002721,
+            1.241857812073484,
+            1.2968395546510096,
+            1.3542555469368927,
+        ],
+        [
+            1.4142135623730951,
+            1.4768261459394993,
+            1.5422108254079407,
+            1.6104903319492543,
+            1.681792830507429,
+            1.7562521603732995,
+            1.8340080864093424,
+            1.9152065613971474,
+        ],
+    ];
+
+    impl Isa for V3 {}
+
+    // `scalef(p, x)` is p · 2^⌊x⌋.
+    impl Isa for V4 {
+        #[inline(always)]
+        fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
+            const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
+            let (f, x) = (self.avx512f, cast(x));
+            let fraction = self.avx512dq._mm512_reduce_ps::<DOWN>(x);
+            let value = horner(self, &UNIT_SINGLE, cast(fraction));
+            let kept = f._mm512_cmp_ps_mask::<_CMP_GT_OQ>(x, f._mm512_set1_ps(FLOOR_SINGLE));
+            cast(f._mm512_maskz_scalef_ps(kept, cast(value), x))
+        }
+
+        #[inline(always)]
+        fn exp2_f64s(self, x: Self::f64s) -> Self::f64s {
+            // Adding 1.5 · 2⁴⁸ rounds to sixteenths, and leaves the table's index in the low bits.
+            let (f, shift) = (self.avx512f, self.splat_f64s(1.5 * TWO_TO_52 / 16.0));
+            let shifted = self.add_f64s(x, shift);
+            let rounded = self.sub_f64s(shifted, shift);
+            let [low, high] = SIXTEENTHS;
+            let coarse = f._mm512_permutex2var_pd(cast(low), cast(shifted), cast(high));
+            let fine = horner(self, &NARROW_DOUBLE, self.sub_f64s(x, rounded));
+            let kept = f._mm512_cmp_pd_mask::<_CMP_GT_OQ>(cast(x), f._mm512_set1_pd(FLOOR_DOUBLE));
+            cast(f._mm512_maskz_scalef_pd(kept, f._mm512_mul_pd(coarse, cast(fine)), cast(rounded)))
+        }
+    }
+}

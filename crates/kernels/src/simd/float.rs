@@ -1,0 +1,165 @@
+//! One set of vector operations for `f32` and `f64`, and storage for either.
+
+use std::ops::{Deref, DerefMut};
+
+use pulp::bytemuck::{self, Pod};
+use sketchmo_linalg::Real;
+
+use super::Isa;
+
+/// Declares operations on vectors.
+macro_rules! declare {
+    ($($name:ident($($argument:ident),*);)*) => {
+        $(fn $name<S: Isa>(s: S, $($argument: Self::Vector<S>),*) -> Self::Vector<S>;)*
+    };
+}
+
+/// Defines operations on vectors as methods of the instruction set.
+macro_rules! forward {
+    ($($name:ident($($argument:ident),*) = $method:ident;)*) => {$(
+        #[inline(always)]
+        fn $name<S: Isa>(s: S, $($argument: Self::Vector<S>),*) -> Self::Vector<S> {
+            s.$method($($argument),*)
+        }
+    )*};
+}
+
+/// A number type with its vectors.
+pub(crate) trait Float: Real + Pod {
+    type Vector<S: Isa>: Pod;
+
+    /// The number of rows in a strip, which is four cache lines high.
+    const STRIP: usize = 256 / size_of::<Self>();
+
+    // `fma` is a·b + c, and `fnma` is c − a·b.
+    declare! {
+        add(a, b); sub(a, b); mul(a, b); min(a, b);
+        abs(a); sqrt(a); exp2(a); fma(a, b, c); fnma(a, b, c);
+    }
+
+    fn splat<S: Isa>(s: S, value: Self) -> Self::Vector<S>;
+
+    /// The sum of the lanes.
+    fn sum<S: Isa>(s: S, a: Self::Vector<S>) -> Self;
+
+    #[inline(always)]
+    fn lanes<S: Isa>(_: S) -> usize {
+        size_of::<Self::Vector<S>>() / size_of::<Self>()
+    }
+
+    /// Vector number `index` of `values`.
+    #[inline(always)]
+    fn load<S: Isa>(s: S, values: &[Self], index: usize) -> Self::Vector<S> {
+        let lanes = Self::lanes(s);
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[index * lanes..][..lanes]))
+    }
+
+    /// Sets vector number `index` of `values`.
+    #[inline(always)]
+    fn store<S: Isa>(s: S, values: &mut [Self], index: usize, a: Self::Vector<S>) {
+        let lanes = Self::lanes(s);
+        values[index * lanes..][..lanes].copy_from_slice(bytemuck::cast_slice(&[a]));
+    }
+}
+
+impl Float for f32 {
+    type Vector<S: Isa> = S::f32s;
+
+    forward! {
+        add(a, b) = add_f32s; sub(a, b) = sub_f32s; mul(a, b) = mul_f32s;
+        min(a, b) = min_f32s;
+        abs(a) = abs_f32s; sqrt(a) = sqrt_f32s; exp2(a) = exp2_f32s;
+        fma(a, b, c) = mul_add_e_f32s; fnma(a, b, c) = negate_mul_add_e_f32s;
+    }
+
+    #[inline(always)]
+    fn splat<S: Isa>(s: S, value: f32) -> S::f32s {
+        s.splat_f32s(value)
+    }
+
+    #[inline(always)]
+    fn sum<S: Isa>(s: S, a: S::f32s) -> f32 {
+        s.reduce_sum_f32s(a)
+    }
+}
+
+impl Float for f64 {
+    type Vector<S: Isa> = S::f64s;
+
+    forward! {
+        add(a, b) = add_f64s; sub(a, b) = sub_f64s; mul(a, b) = mul_f64s;
+        min(a, b) = min_f64s;
+        abs(a) = abs_f64s; sqrt(a) = sqrt_f64s; exp2(a) = exp2_f64s;
+        fma(a, b, c) = mul_add_e_f64s; fnma(a, b, c) = negate_mul_add_e_f64s;
+    }
+
+    #[inline(always)]
+    fn splat<S: Isa>(s: S, value: f64) -> S::f64s {
+        s.splat_f64s(value)
+    }
+
+    #[inline(always)]
+    fn sum<S: Isa>(s: S, a: S::f64s) -> f64 {
+        s.reduce_sum_f64s(a)
+    }
+}
+
+/// Numbers that start on a cache line, so that no vector straddles two.
+#[derive(Default)]
+pub(crate) struct Aligned<T> {
+    storage: Vec<T>,
+    start: usize,
+    len: usize,
+}
+
+impl<T: Float> Aligned<T> {
+    /// Takes this length, with whatever values were there before.
+    pub fn reshape(&mut self, len: usize) {
+        let needed = len + 64 / size_of::<T>();
+        if self.storage.len() < needed {
+            self.storage = vec![T::default(); needed];
+            self.start = self.storage.as_ptr().addr().wrapping_neg() % 64 / size_of::<T>();
+        }
+        self.len = len;
+    }
+
+    /// Becomes `len` zeros.
+    pub fn reset(&mut self, len: usize) {
+        self.reshape(len);
+        self.fill(T::default());
+    }
+}
+
+impl<T> Deref for Aligned<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.storage[self.start..][..self.len]
+    }
+}
+
+impl<T> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.storage[self.start..][..self.len]
+    }
+}
+
+/// The same numbers in both precisions.
+#[derive(Default)]
+pub(crate) struct Pair {
+    pub single: Aligned<f32>,
+    pub double: Aligned<f64>,
+}
+
+impl Pair {
+    /// The copy of type `T`.
+    pub fn get<T: Float>(&self) -> &[T] {
+        if size_of::<T>() == size_of::<f32>() {
+            bytemuck::cast_slice(&self.single)
+        } else {
+            bytemuck::cast_slice(&self.double)
+        }
+    }
+}
