@@ -1,0 +1,123 @@
+//! The fused RBF product against this machine's FMA peak, and its gain from a second thread:
+//! `cargo bench --bench peak`. Each figure is the best of several runs; use an idle machine.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use sketchmo_benches::{FEATURES, PRECISIONS, Problem};
+use sketchmo_kernels::Level;
+use sketchmo_linalg::{Matrix, Precision};
+
+/// The time spent on each figure.
+const BUDGET: Duration = Duration::from_millis(400);
+
+type Product = fn(&Problem, &mut Matrix, Precision) -> u64;
+
+/// Independent chains of multiply-adds in registers: enough of them to hide the latency.
+struct Chains(Precision);
+
+impl WithSimd for Chains {
+    /// The number of scalar multiply-adds done.
+    type Output = u64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, s: S) -> u64 {
+        const STEPS: usize = 1 << 20;
+        const CHAINS: usize = 12;
+        macro_rules! run {
+            ($splat:ident, $fma:ident, $lanes:expr) => {{
+                let (a, b) = black_box((s.$splat(0.5), s.$splat(1.0)));
+                let mut chains = black_box([b; CHAINS]);
+                for _ in 0..STEPS {
+                    for chain in &mut chains {
+                        *chain = s.$fma(*chain, a, b);
+                    }
+                }
+                black_box(chains);
+                (STEPS * CHAINS * $lanes) as u64
+            }};
+        }
+        match self.0 {
+            Precision::Single => run!(splat_f32s, mul_add_e_f32s, S::F32_LANES),
+            Precision::Double => run!(splat_f64s, mul_add_e_f64s, S::F64_LANES),
+        }
+    }
+}
+
+/// The multiplies and multiply-adds that an entry needs: one for each feature, those of the
+/// exponential, and one for the weight. Additions, rounding, table look-ups, scaling by 2ⁿ and
+/// the preparation of columns take time too, but get no credit.
+fn multiply_adds(features: usize, precision: Precision) -> usize {
+    let exponential = match (Level::default().name(), precision) {
+        ("avx512", Precision::Single) => 5,
+        ("avx512", Precision::Double) | (_, Precision::Single) => 6,
+        (_, Precision::Double) => 11,
+    };
+    features + exponential + 1
+}
+
+/// The best rate of `work`, which returns how much it did, in billions a second.
+fn rate(mut work: impl FnMut() -> u64) -> f64 {
+    let (start, mut best, mut runs) = (Instant::now(), 0.0, 0);
+    while runs < 3 || start.elapsed() < BUDGET {
+        let clock = Instant::now();
+        best = f64::max(best, work() as f64 / clock.elapsed().as_secs_f64() / 1e9);
+        runs += 1;
+    }
+    best
+}
+
+fn pool(threads: usize) -> ThreadPool {
+    ThreadPoolBuilder::new().num_threads(threads).build().expect("threads can be started")
+}
+
+fn main() {
+    let (one, other, two) = (pool(1), pool(1), pool(2));
+    let problems = FEATURES.map(|features| (features, Problem::new(features, 1)));
+    println!("Level {:?}. Rates are in billions a second.\n", Level::default());
+    println!("One thread. FMAs per entry: features + exponential + 1, and 1 more in `apply`.\n");
+    println!("| product | type | features | entries | FMAs per entry | FMA peak | share |");
+    println!("|---|---|---|---|---|---|---|");
+    let products: [(&str, Product, usize); 2] =
+        [("add_columns", Problem::add_columns, 0), ("apply", Problem::apply, 1)];
+    for (precision, label) in PRECISIONS {
+        let peak = rate(|| Arch::new().dispatch(Chains(precision)));
+        for (features, problem) in &problems {
+            for (name, product, extra) in products {
+                let mut out = problem.output();
+                let entries = one.install(|| rate(|| product(problem, &mut out, precision)));
+                let count = multiply_adds(*features, precision) + extra;
+                let share = 100.0 * entries * count as f64 / peak;
+                println!(
+                    "| {name} | {label} | {features} | {entries:.2} | {count} | {peak:.1} | {share:.0}% |"
+                );
+            }
+        }
+    }
+
+    println!("\nEntries of `add_columns` on two threads, and in two one-thread runs at once.\n");
+    println!("| type | features | one thread | two threads | two runs | threads / runs |");
+    println!("|---|---|---|---|---|---|");
+    for (precision, label) in PRECISIONS {
+        for (features, problem) in &problems {
+            let (mut out, mut second) = (problem.output(), problem.output());
+            let run = |pool: &ThreadPool, out: &mut Matrix| {
+                pool.install(|| problem.add_columns(out, precision))
+            };
+            let (alone, shared) = (rate(|| run(&one, &mut out)), rate(|| run(&two, &mut out)));
+            // Timed together, because each run's own best could fall where the other one paused.
+            let apart = rate(|| {
+                std::thread::scope(|scope| {
+                    let beside = scope.spawn(|| run(&other, &mut second));
+                    run(&one, &mut out) + beside.join().expect("the product does not panic")
+                })
+            });
+            let share = 100.0 * shared / apart;
+            println!(
+                "| {label} | {features} | {alone:.2} | {shared:.2} | {apart:.2} | {share:.0}% |"
+            );
+        }
+    }
+}
