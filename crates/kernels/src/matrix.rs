@@ -12,8 +12,10 @@ use crate::shape::{Metric, Shape};
 use crate::tile::{Staging, TILE, Tile};
 use crate::{Kernel, Level, order};
 
-/// The rows in a custom kernel's tile: few, so that even a small matrix keeps all threads busy.
-const CUSTOM_TILE: usize = 32;
+/// The rows in a tile of a custom kernel, or of a few queries: few, to keep all threads busy.
+const SMALL_TILE: usize = 32;
+/// Up to this many queries get small tiles.
+const FEW_QUERIES: usize = 2 * TILE;
 
 /// The matrix of k(xᵢ, xⱼ) over a set of points, computed on demand.
 ///
@@ -44,7 +46,8 @@ impl<'a> KernelMatrix<'a> {
         Error::require(gammas == 1 || gammas == d, "the number of gammas", gammas, requirement)?;
         let (points, shape) = (Points::new("points", view)?, Shape::new(kernel, d));
         let level = Level::default();
-        let tiles = tiles((&shape, level), &points, &[Precision::Single, Precision::Double]);
+        let tiles =
+            tiles((&shape, level), (&points, TILE), &[Precision::Single, Precision::Double]);
         let work: usize = tiles.iter().map(|tile| tile.rows.len() * tile.varying.len()).sum();
         let features_per_entry =
             if shape.metric == Metric::Opaque { d as f64 } else { work as f64 / n as f64 };
@@ -84,7 +87,8 @@ impl<'a> KernelMatrix<'a> {
         Error::require(rows == n, "the number of rows of weights", rows, requirement)?;
         check_finite("weights", weights.view())?;
         let queries = Points::new("queries", queries)?;
-        let tiles = tiles((&self.shape, self.level), &queries, &[Precision::Double]);
+        let size = if queries.count <= FEW_QUERIES { SMALL_TILE } else { TILE };
+        let tiles = tiles((&self.shape, self.level), (&queries, size), &[Precision::Double]);
         // In the order of the tiles, panels are compact and far ones are skipped whole.
         let order: Vec<usize> = self.tiles.iter().flat_map(|tile| &tile.rows).copied().collect();
         let mut out = Matrix::zeros(queries.count, weights.ncols());
@@ -119,14 +123,18 @@ impl<'a> KernelMatrix<'a> {
     }
 }
 
-fn tiles(setting: (&Shape, Level), points: &Points, precisions: &[Precision]) -> Vec<Tile> {
-    let size = if setting.0.metric == Metric::Opaque { CUSTOM_TILE } else { TILE };
+fn tiles(
+    setting: (&Shape, Level),
+    (points, size): (&Points, usize),
+    precisions: &[Precision],
+) -> Vec<Tile> {
+    let size = if setting.0.metric == Metric::Opaque { SMALL_TILE } else { size };
     let pack = |staging: &mut Staging, rows: &Vec<usize>| {
         let mut tile = Tile::default();
         tile.pack(setting, (points, rows), precisions, staging);
         tile
     };
-    let groups = order::groups(points, &setting.0.scales, size);
+    let groups = order::groups(setting, points, size);
     groups.par_iter().with_min_len(16).map_init(Staging::default, pack).collect()
 }
 

@@ -1,6 +1,8 @@
 //! The k-d split that groups nearby points into tiles.
 
 use crate::points::Points;
+use crate::shape::Shape;
+use crate::simd::{Level, dispatch};
 
 /// An indicator gets a split of its own if each side has this many points. A smaller tile would
 /// be mostly padding.
@@ -9,17 +11,24 @@ const COMMON: f64 = 32.0;
 const WIDE_GAP: f64 = 4.0;
 /// Splits on indicators can be lopsided, so they stop at this depth.
 const DEEPEST: usize = 128;
+/// A large group looks for common indicators in about this many of its points first.
+const SAMPLE: usize = 1024;
 
 /// The indices of the points, in groups of at most `size`.
-pub(crate) fn groups(points: &Points, scales: &[f64], size: usize) -> Vec<Vec<usize>> {
+pub(crate) fn groups(
+    (shape, level): (&Shape, Level),
+    points: &Points,
+    size: usize,
+) -> Vec<Vec<usize>> {
     let mut indices: Vec<usize> = (0..points.count).collect();
-    Splitter { points, scales, size }.split(&mut indices, 0)
+    Splitter { points, scales: &shape.scales, size, level }.split(&mut indices, 0)
 }
 
 struct Splitter<'a> {
     points: &'a Points,
     scales: &'a [f64],
     size: usize,
+    level: Level,
 }
 
 /// How one feature varies in a group, in scaled units.
@@ -39,9 +48,7 @@ impl Splitter<'_> {
             indices.sort_unstable();
             return if len == 0 { Vec::new() } else { vec![indices.to_vec()] };
         }
-        let spreads = self.spreads(indices);
-        let middle = (depth < DEEPEST).then(|| self.by_indicator(indices, &spreads)).flatten();
-        let middle = middle.unwrap_or_else(|| self.by_median(indices, &spreads));
+        let middle = self.divide(indices, depth < DEEPEST);
         let (left, right) = indices.split_at_mut(middle);
         let (mut left, right) = if len < 8192 {
             (self.split(left, depth + 1), self.split(right, depth + 1))
@@ -52,24 +59,46 @@ impl Splitter<'_> {
         left
     }
 
-    /// Splits on the best common indicator, or else sets apart all points that have a rare one.
-    fn by_indicator(&self, indices: &mut [usize], spreads: &[Spread]) -> Option<usize> {
-        let common = spreads.iter().filter(|s| s.minority.is_some_and(|(_, n)| n >= COMMON));
-        let best = common.max_by(|a, b| a.variance.total_cmp(&b.variance));
-        let chosen: Vec<&Spread> = match best {
-            Some(spread) => vec![spread],
-            None => spreads.iter().filter(|spread| spread.minority.is_some()).collect(),
-        };
-        let mut middle = 0;
-        for i in 0..indices.len() {
-            let x = self.points.get(indices[i]);
-            if chosen.iter().any(|s| s.minority.is_some_and(|(value, _)| x[s.feature] == value)) {
-                indices.swap(i, middle);
-                middle += 1;
+    /// Reorders a group into two parts, and returns the length of the first.
+    fn divide(&self, indices: &mut [usize], by_indicators: bool) -> usize {
+        if by_indicators && indices.len() >= 4 * SAMPLE {
+            let sample: Vec<usize> =
+                indices.iter().step_by(indices.len() / SAMPLE).copied().collect();
+            if let Some(middle) = self.by_common(indices, &self.spreads(&sample)) {
+                return middle;
             }
         }
-        let pays = middle as f64 >= COMMON || chosen.iter().any(|spread| spread.gap > WIDE_GAP);
-        (pays && (1..=indices.len() / 2).contains(&middle)).then_some(middle)
+        let spreads = self.spreads(indices);
+        if by_indicators {
+            // Rare indicators go together, where they make one slow tile instead of many.
+            let all: Vec<&Spread> = spreads.iter().filter(|s| s.minority.is_some()).collect();
+            if let Some(middle) =
+                self.by_common(indices, &spreads).or_else(|| self.set_apart(indices, &all))
+            {
+                return middle;
+            }
+        }
+        self.by_median(indices, &spreads)
+    }
+
+    /// Splits on the common indicator of largest variance.
+    fn by_common(&self, indices: &mut [usize], spreads: &[Spread]) -> Option<usize> {
+        let common = spreads.iter().filter(|s| s.minority.is_some_and(|(_, n)| n >= COMMON));
+        self.set_apart(indices, &[common.max_by(|a, b| a.variance.total_cmp(&b.variance))?])
+    }
+
+    /// Moves the points with the rarer value of any of the `indicators` to the front, if that pays.
+    fn set_apart(&self, indices: &mut [usize], indicators: &[&Spread]) -> Option<usize> {
+        let (rare, rest): (Vec<usize>, Vec<usize>) = indices.iter().partition(|&&index| {
+            let x = self.points.get(index);
+            indicators.iter().any(|s| s.minority.is_some_and(|(value, _)| x[s.feature] == value))
+        });
+        let pays = rare.len() as f64 >= COMMON || indicators.iter().any(|s| s.gap > WIDE_GAP);
+        (pays && !rare.is_empty() && rest.len() as f64 >= COMMON).then(|| {
+            indices[..rare.len()].copy_from_slice(&rare);
+            indices[rare.len()..].copy_from_slice(&rest);
+            rare.len()
+        })
     }
 
     /// Splits the feature of largest variance near its median, so that one side is full tiles.
@@ -88,14 +117,16 @@ impl Splitter<'_> {
     fn spreads(&self, indices: &[usize]) -> Vec<Spread> {
         let (d, n) = (self.points.features, indices.len() as f64);
         let [mut low, mut high, mut sums, mut squares] = [(); 4].map(|()| vec![0.0; d]);
-        self.points.bound(&mut low, &mut high, indices);
-        for &index in indices {
-            let shifted = self.points.get(index).iter().zip(&low).map(|(x, low)| x - low);
-            for ((sum, square), x) in sums.iter_mut().zip(&mut squares).zip(shifted) {
-                *sum += x;
-                *square += x * x;
+        dispatch!(self.level, _s => {
+            self.points.bound(&mut low, &mut high, indices);
+            for &index in indices {
+                let shifted = self.points.get(index).iter().zip(&low).map(|(x, low)| x - low);
+                for ((sum, square), x) in sums.iter_mut().zip(&mut squares).zip(shifted) {
+                    *sum += x;
+                    *square += x * x;
+                }
             }
-        }
+        });
         let spread = |k: usize| {
             let (range, scale) = (high[k] - low[k], self.scales[k]);
             // On [0, range], x² ≤ range · x, with equality only at the two ends.

@@ -8,7 +8,7 @@ use sketchmo_linalg::Precision;
 use crate::KernelMatrix;
 use crate::points::Points;
 use crate::shape::{Metric, Profile};
-use crate::simd::{self, Aligned, Float, PANEL, Pair, Prepared};
+use crate::simd::{self, Aligned, ENTRY_COLUMNS, Float, PANEL, Pair, Prepared};
 use crate::sources::Sources;
 use crate::tile::{Packed, Tile};
 
@@ -38,6 +38,7 @@ pub(crate) struct Work<T> {
     pub entries: Aligned<T>,
     /// Strip after strip, each with a line for every target.
     sums: Aligned<T>,
+    /// A vector of partial sums for each near column, in a fused symmetric product.
     lanes: Aligned<T>,
 }
 
@@ -89,8 +90,8 @@ impl Sweep<'_> {
         let (rows, columns) = (tile.rows.len(), self.sources.columns.len());
         let (limit, size) = ((shape.metric, shape.reach(self.precision)), targets * T::STRIP);
         let Work { panel, entries, sums, lanes } = work;
-        let mut evaluated = 0;
-        let mut pending = 0;
+        let strips = rows.div_ceil(T::STRIP);
+        let (mut evaluated, mut pending) = (0, 0);
         for p in 0..self.sources.panels() {
             simd::prepare(level, panel, (tile, packed), &self.sources.panel(p), limit);
             let count = panel.near.len();
@@ -98,31 +99,36 @@ impl Sweep<'_> {
                 continue;
             }
             if pending == 0 {
-                sums.reset(rows.div_ceil(T::STRIP) * size);
-            }
-            if evaluated == 0 && mirror.is_some() {
-                // Room for the widest vector, a quarter of a strip.
-                lanes.reset(size / 4 * PANEL);
+                sums.reset(strips * size);
             }
             let weights = &self.weights.get::<T>()[p * PANEL * targets..];
-            let row_weights = mirror.as_ref().map(|mirror| mirror.weights.get::<T>());
-            if targets == 1 && shape.profile == Profile::Exponential {
-                let mirror = row_weights.map(|weights| (weights, &mut lanes[..]));
-                simd::fused(level, sums, (packed, panel), weights, mirror);
-            } else {
-                entries.reshape(PANEL * T::STRIP);
+            let mirror = mirror.as_mut().map(|m| (m.weights.get(), &mut m.sums[p * PANEL..]));
+            if targets > 1 || shape.profile != Profile::Exponential {
+                // Only the transposed product needs more than one strip of entries at a time.
+                let (kept, length) =
+                    (if mirror.is_some() { strips } else { 1 }, ENTRY_COLUMNS * T::STRIP);
+                entries.reshape(kept * length);
                 for (strip, sums) in sums.chunks_exact_mut(size).enumerate() {
+                    let entries = &mut entries[strip % kept * length..];
                     simd::evaluate(level, entries, (packed, panel), (strip, count), shape.profile);
-                    let entries = &entries[..count * T::STRIP];
                     simd::multiply(level, sums, entries, &panel.near, weights);
-                    if let Some(weights) = row_weights {
-                        let weights = &weights[strip * size..][..size];
-                        simd::multiply_transposed(level, lanes, entries, weights);
-                    }
                 }
-            }
-            if let Some(mirror) = &mut mirror {
-                simd::collect(level, (&mut mirror.sums[p * PANEL..], columns), lanes, &panel.near);
+                if let Some((own, out)) = mirror {
+                    simd::multiply_transposed(
+                        level,
+                        (out, columns),
+                        entries,
+                        &panel.near,
+                        (own, targets),
+                    );
+                }
+            } else if let Some((own, out)) = mirror {
+                // The widest vector is a quarter of a strip. `collect` leaves the lanes zero.
+                lanes.reshape(PANEL * T::STRIP / 4);
+                simd::fused(level, sums, (packed, panel), weights, Some((own, lanes)));
+                simd::collect(level, out, lanes, &panel.near);
+            } else {
+                simd::fused(level, sums, (packed, panel), weights, None);
             }
             evaluated += (rows * count) as u64;
             pending += 1;

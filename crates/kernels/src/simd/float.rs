@@ -39,8 +39,8 @@ pub(crate) trait Float: Real + Pod {
 
     fn splat<S: Isa>(s: S, value: Self) -> Self::Vector<S>;
 
-    /// The sum of the lanes.
-    fn sum<S: Isa>(s: S, a: Self::Vector<S>) -> Self;
+    /// The sum of the lanes of each vector.
+    fn sums<S: Isa>(s: S, vectors: [Self::Vector<S>; 4]) -> [Self; 4];
 
     #[inline(always)]
     fn lanes<S: Isa>(_: S) -> usize {
@@ -78,8 +78,8 @@ impl Float for f32 {
     }
 
     #[inline(always)]
-    fn sum<S: Isa>(s: S, a: S::f32s) -> f32 {
-        s.reduce_sum_f32s(a)
+    fn sums<S: Isa>(s: S, vectors: [S::f32s; 4]) -> [f32; 4] {
+        s.sums_f32s(vectors)
     }
 }
 
@@ -99,8 +99,8 @@ impl Float for f64 {
     }
 
     #[inline(always)]
-    fn sum<S: Isa>(s: S, a: S::f64s) -> f64 {
-        s.reduce_sum_f64s(a)
+    fn sums<S: Isa>(s: S, vectors: [S::f64s; 4]) -> [f64; 4] {
+        s.sums_f64s(vectors)
     }
 }
 
@@ -113,7 +113,7 @@ pub(crate) struct Aligned<T> {
 }
 
 impl<T: Float> Aligned<T> {
-    /// Takes this length, with whatever values were there before.
+    /// Takes this length, with the values that were there before, or with zeros if it has to grow.
     pub fn reshape(&mut self, len: usize) {
         let needed = len + 64 / size_of::<T>();
         if self.storage.len() < needed {

@@ -7,16 +7,16 @@
 #![allow(clippy::needless_range_loop)]
 
 mod entries;
-mod exp2;
 mod float;
+mod isa;
 mod multiply;
 mod prepare;
 
 use std::fmt;
 
 pub(crate) use entries::{evaluate, fused};
-pub(crate) use exp2::Isa;
 pub(crate) use float::{Aligned, Float, Pair};
+pub(crate) use isa::Isa;
 pub(crate) use multiply::{collect, multiply, multiply_transposed};
 pub(crate) use prepare::{Prepared, prepare};
 
@@ -24,6 +24,8 @@ pub(crate) use prepare::{Prepared, prepare};
 pub(crate) const PANEL: usize = 64;
 /// The distance between features in a prepared panel: not a power of two, to use every cache set.
 const STRIDE: usize = PANEL + 16;
+/// The lines in a strip of stored entries: not a power of two either.
+pub(crate) const ENTRY_COLUMNS: usize = PANEL + GROUP;
 /// The number of columns in a block of registers.
 const GROUP: usize = 4;
 

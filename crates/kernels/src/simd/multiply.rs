@@ -1,6 +1,6 @@
-//! Products of a stored strip of entries with several targets.
+//! Products of stored entries with several targets.
 
-use super::{Float, Isa, Level, PANEL, dispatch};
+use super::{ENTRY_COLUMNS, Float, GROUP, Isa, Level, dispatch};
 
 /// Runs `$body` over all targets, `$count` at a time from target `$first`.
 macro_rules! by_targets {
@@ -64,68 +64,70 @@ fn add_rows<S: Isa, T: Float, const COUNT: usize>(
     }
 }
 
-/// Adds Kᵀ · `weights` to `lanes`, which has `PANEL` vectors for each target.
+/// Adds Kᵀ · `weights` to the `near` places of `out`, whose targets are `stride` apart.
 ///
-/// `entries` has a strip for each near column, and `weights` one for each target.
+/// Both hold a whole tile, strip after strip: `entries` with `ENTRY_COLUMNS` lines for each, and
+/// `weights` with a line for each target.
 pub(crate) fn multiply_transposed<T: Float>(
     level: Level,
-    lanes: &mut [T],
+    (out, stride): (&mut [f64], usize),
     entries: &[T],
-    weights: &[T],
+    near: &[u8],
+    (weights, targets): (&[T], usize),
 ) {
-    let targets = weights.len() / T::STRIP;
     dispatch!(level, s => by_targets!(targets, |first, COUNT| {
-        let lanes = &mut lanes[first * PANEL * T::lanes(s)..];
-        add_columns::<_, T, COUNT>(s, lanes, entries, &weights[first * T::STRIP..])
+        let (out, weights) = (&mut out[first * stride..], &weights[first * T::STRIP..]);
+        add_columns::<_, T, COUNT>(s, (out, stride), entries, near, (weights, targets))
     }));
 }
 
 #[inline(always)]
 fn add_columns<S: Isa, T: Float, const COUNT: usize>(
     s: S,
-    lanes: &mut [T],
+    (out, stride): (&mut [f64], usize),
     entries: &[T],
-    weights: &[T],
+    near: &[u8],
+    (weights, targets): (&[T], usize),
 ) {
-    let (height, lanes) = (T::STRIP / T::lanes(s), &mut lanes[..COUNT * PANEL * T::lanes(s)]);
-    for part in 0..height / S::HEIGHT {
-        let top = part * S::HEIGHT;
+    let height = T::STRIP / T::lanes(s);
+    for (g, near) in near.chunks(S::HEIGHT).enumerate() {
         let mut block = [[T::splat(s, T::default()); 4]; COUNT];
-        for t in 0..COUNT {
-            for v in 0..S::HEIGHT {
-                block[t][v] = T::load(s, weights, t * height + top + v);
+        for (strip, entries) in entries.chunks_exact(ENTRY_COLUMNS * T::STRIP).enumerate() {
+            let entries = &entries[g * S::HEIGHT * T::STRIP..][..S::HEIGHT * T::STRIP];
+            let weights = &weights[strip * targets * T::STRIP..][..COUNT * T::STRIP];
+            for v in 0..height {
+                for t in 0..COUNT {
+                    let weight = T::load(s, weights, t * height + v);
+                    for j in 0..S::HEIGHT {
+                        let entry = T::load(s, entries, j * height + v);
+                        block[t][j] = T::fma(s, entry, weight, block[t][j]);
+                    }
+                }
             }
         }
-        for (j, column) in (0..PANEL).zip(entries.chunks_exact(T::STRIP)) {
+        let mut sums = [[T::default(); 4]; COUNT];
+        for t in 0..COUNT {
+            sums[t] = T::sums(s, block[t]);
+        }
+        for (j, &place) in near.iter().enumerate() {
             for t in 0..COUNT {
-                let mut sum = T::load(s, lanes, t * PANEL + j);
-                for v in 0..S::HEIGHT {
-                    sum = T::fma(s, T::load(s, column, top + v), block[t][v], sum);
-                }
-                T::store(s, lanes, t * PANEL + j, sum);
+                out[t * stride + usize::from(place)] += sums[t][j].widen();
             }
         }
     }
 }
 
-/// Adds up the `lanes` of the `near` columns into `out`, whose targets are `stride` apart, and
-/// leaves them zero.
-pub(crate) fn collect<T: Float>(
-    level: Level,
-    (out, stride): (&mut [f64], usize),
-    lanes: &mut [T],
-    near: &[u8],
-) {
+/// Adds each vector of `lanes` to its `near` place of `out`, and leaves it zero.
+pub(crate) fn collect<T: Float>(level: Level, out: &mut [f64], lanes: &mut [T], near: &[u8]) {
     dispatch!(level, s => {
-        for (out, lanes) in out.chunks_mut(stride).zip(lanes.chunks_exact_mut(PANEL * T::lanes(s))) {
-            for (&j, lanes) in near.iter().zip(lanes.chunks_exact_mut(T::lanes(s))) {
-                out[usize::from(j)] += T::sum(s, T::load(s, lanes, 0)).widen();
-                T::store(s, lanes, 0, T::splat(s, T::default()));
+        for (near, lanes) in near.chunks(GROUP).zip(lanes.chunks_exact_mut(GROUP * T::lanes(s))) {
+            let mut vectors = [T::splat(s, T::default()); GROUP];
+            for j in 0..GROUP {
+                vectors[j] = T::load(s, lanes, j);
             }
-            // The copies that fill up the last group of columns.
-            let padding = near.len()..near.len().next_multiple_of(super::GROUP);
-            for j in padding {
-                T::store(s, lanes, j, T::splat(s, T::default()));
+            lanes.fill(T::default());
+            for (&place, sum) in near.iter().zip(T::sums(s, vectors)) {
+                out[usize::from(place)] += sum.widen();
             }
         }
     });

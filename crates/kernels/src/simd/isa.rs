@@ -1,7 +1,7 @@
-//! 2^x for x up to about 0, on each instruction set.
+//! The operations that differ between instruction sets: 2^x, and sums across lanes.
 //!
-//! The result is exactly 1 at 0, and exactly 0 below a floor and at −∞. The floors are high enough
-//! that an entry times a weight is never subnormal, which some processors handle slowly.
+//! 2^x is for x up to about 0. It is exactly 1 at 0, and exactly 0 below a floor and at −∞. The
+//! floors keep an entry times a weight from being subnormal, which some processors handle slowly.
 
 // Fitted coefficients lie close to ln 2 without being it.
 #![allow(clippy::approx_constant)]
@@ -37,6 +37,28 @@ const CENTRED_DOUBLE: [f64; 11] = [
 pub(crate) trait Isa: Simd {
     /// The number of vectors in each column of a block of registers: at most 4.
     const HEIGHT: usize = if Self::REGISTER_COUNT >= 32 { 4 } else { 2 };
+
+    /// The sum of the lanes of each vector.
+    #[inline(always)]
+    fn sums_f32s(self, [a, b, c, d]: [Self::f32s; 4]) -> [f32; 4] {
+        [
+            self.reduce_sum_f32s(a),
+            self.reduce_sum_f32s(b),
+            self.reduce_sum_f32s(c),
+            self.reduce_sum_f32s(d),
+        ]
+    }
+
+    /// The sum of the lanes of each vector.
+    #[inline(always)]
+    fn sums_f64s(self, [a, b, c, d]: [Self::f64s; 4]) -> [f64; 4] {
+        [
+            self.reduce_sum_f64s(a),
+            self.reduce_sum_f64s(b),
+            self.reduce_sum_f64s(c),
+            self.reduce_sum_f64s(d),
+        ]
+    }
 
     #[inline(always)]
     fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
@@ -85,7 +107,9 @@ impl Isa for pulp::aarch64::Neon {}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use std::arch::x86_64::{_CMP_GT_OQ, _MM_FROUND_NO_EXC, _MM_FROUND_TO_NEG_INF};
+    use std::arch::x86_64::{
+        __m512, __m512d, _CMP_GT_OQ, _MM_FROUND_NO_EXC, _MM_FROUND_TO_NEG_INF,
+    };
 
     use pulp::x86::{V3, V4};
 
@@ -129,8 +153,36 @@ mod x86 {
 
     impl Isa for V3 {}
 
+    // The sums interleave their vectors as they fold them, so that no lane is idle.
     // `scalef(p, x)` is p · 2^⌊x⌋.
     impl Isa for V4 {
+        #[inline(always)]
+        fn sums_f32s(self, vectors: [Self::f32s; 4]) -> [f32; 4] {
+            let (f, [a, b, c, d]) = (self.avx512f, cast::<_, [__m512; 4]>(vectors));
+            let ab = f._mm512_add_ps(f._mm512_unpacklo_ps(a, b), f._mm512_unpackhi_ps(a, b));
+            let cd = f._mm512_add_ps(f._mm512_unpacklo_ps(c, d), f._mm512_unpackhi_ps(c, d));
+            let all = f._mm512_add_ps(
+                f._mm512_shuffle_ps::<0x44>(ab, cd),
+                f._mm512_shuffle_ps::<0xee>(ab, cd),
+            );
+            let [low, high] = cast::<_, [pulp::f32x8; 2]>(all);
+            let [low, high] = cast::<_, [pulp::f32x4; 2]>(self.add_f32x8(low, high));
+            cast(self.add_f32x4(low, high))
+        }
+
+        #[inline(always)]
+        fn sums_f64s(self, vectors: [Self::f64s; 4]) -> [f64; 4] {
+            let (f, [a, b, c, d]) = (self.avx512f, cast::<_, [__m512d; 4]>(vectors));
+            let ab = f._mm512_add_pd(f._mm512_unpacklo_pd(a, b), f._mm512_unpackhi_pd(a, b));
+            let cd = f._mm512_add_pd(f._mm512_unpacklo_pd(c, d), f._mm512_unpackhi_pd(c, d));
+            let all = f._mm512_add_pd(
+                f._mm512_shuffle_f64x2::<0x44>(ab, cd),
+                f._mm512_shuffle_f64x2::<0xee>(ab, cd),
+            );
+            let [low, high] = cast::<_, [pulp::f64x4; 2]>(f._mm512_shuffle_f64x2::<0xd8>(all, all));
+            cast(self.add_f64x4(low, high))
+        }
+
         #[inline(always)]
         fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
             const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
