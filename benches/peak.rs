@@ -1,5 +1,7 @@
 //! The fused RBF product against this machine's FMA peak, and its gain from a second thread:
-//! `cargo bench --bench peak`. Each figure is the best of several runs; use an idle machine.
+//! `cargo bench -p sketchmo-benches --bench peak`.
+//!
+//! Each figure is the best of several runs. Use an idle machine.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};

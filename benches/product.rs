@@ -1,4 +1,5 @@
-//! Entries per second of the fused RBF product, on all threads: `cargo bench --bench product`.
+//! Entries per second of the fused RBF product, on all threads:
+//! `cargo bench -p sketchmo-benches --features criterion --bench product`.
 
 use std::time::Duration;
 
