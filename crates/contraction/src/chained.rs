@@ -273,7 +273,8 @@ impl Contraction for ChainedDescent<'_> {
     }
 
     fn describe(&self) -> Description {
-        let blocks = Description::new("cd", Some(self.sampler.name()), self.sampler.block_size());
+        let blocks =
+            Description::new("chained-cd", Some(self.sampler.name()), self.sampler.block_size());
         Description { batch_size: self.length, rank: Some(self.factor.rank()), ..blocks }
     }
 

@@ -86,6 +86,11 @@ impl<'a> LowRank<'a> {
         self.pivots.len()
     }
 
+    /// The precision in which F is stored.
+    pub fn precision(&self) -> Precision {
+        if let Panels::Single(_) = self.panels { Precision::Single } else { Precision::Double }
+    }
+
     /// The diagonal of A − FFᵀ.
     pub fn remaining(&self) -> &[f64] {
         &self.remaining
@@ -145,7 +150,7 @@ impl<'a> LowRank<'a> {
 
     /// The share of a diagonal entry below which what remains of it is rounding error.
     pub(crate) fn floor(&self) -> f64 {
-        if let Panels::Single(_) = self.panels { 2e-6 } else { 1e-14 }
+        if self.precision() == Precision::Single { 2e-6 } else { 1e-14 }
     }
 
     /// Independent draws in proportion to the remaining diagonal.

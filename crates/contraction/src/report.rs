@@ -108,6 +108,12 @@ pub struct Progress<'a> {
 }
 
 impl<'a> Progress<'a> {
+    /// For a caller that reports its own set-up, while the iterate is still `x`.
+    pub fn setting_up(x: &'a Matrix, passes: f64, seconds: f64) -> Self {
+        let (iterations, rows_sampled, map) = (0, 0, None);
+        Self { iterations, rows_sampled, passes, seconds, residual: 1.0, measured: false, x, map }
+    }
+
     /// The iterate.
     pub fn solution(&self) -> Cow<'a, Matrix> {
         self.map.map_or(Cow::Borrowed(self.x), |map| Cow::Owned(map(self.x)))
