@@ -1,0 +1,21 @@
+#![doc = include_str!("../README.md")]
+
+mod atomic;
+mod error;
+mod libsvm;
+mod limits;
+mod market;
+mod npy;
+mod number;
+mod reader;
+mod source;
+mod table;
+mod text;
+mod write;
+
+pub use atomic::{check_writable, write_atomically};
+pub use error::Error;
+pub use number::Decimal;
+pub use reader::{Reader, StoredMatrix};
+pub use table::{Dataset, Inputs, Missing, Schema, Selection, Table};
+pub use write::{MatrixFormat, write_predictions};

@@ -1,0 +1,60 @@
+//! The names of columns: making them distinct, and finding a column by one.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::error::listed;
+use crate::text;
+
+pub(super) fn by_position(count: usize) -> Vec<String> {
+    (1..=count).map(|position| format!("column{position}")).collect()
+}
+
+/// Whether this is what pandas and R put above the row index, or what pandas reads that back as.
+pub(super) fn is_index(name: &str) -> bool {
+    name.is_empty() || name == "Unnamed: 0"
+}
+
+/// Names an unnamed column by its position, and a repeated one as pandas does: `x`, `x.1`, `x.2`.
+pub(super) fn distinct(file: &str, header: &[String], notes: &mut Vec<String>) -> Vec<String> {
+    let (mut taken, mut repeats, mut renamed) = (HashSet::new(), HashMap::new(), Vec::new());
+    let mut names = Vec::with_capacity(header.len());
+    for (position, given) in (1..).zip(header) {
+        let base = if given.is_empty() { format!("column{position}") } else { text::normal(given) };
+        let mut name = base.clone();
+        while !taken.insert(name.clone()) {
+            let count = repeats.entry(base.clone()).or_insert(0_usize);
+            *count += 1;
+            name = format!("{base}.{count}");
+        }
+        renamed.extend((name != base).then(|| name.clone()));
+        names.push(name);
+    }
+    if !renamed.is_empty() {
+        notes.push(format!("{file}: columns that repeat a name are called {}", listed(&renamed)));
+    }
+    names
+}
+
+/// Finds a column by its exact name, or else by a loose spelling that only one column has.
+pub(super) struct Lookup<'a> {
+    exact: HashMap<&'a str, usize>,
+    loose: HashMap<String, Option<usize>>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(names: &'a [String]) -> Self {
+        let mut loose = HashMap::new();
+        for (column, name) in names.iter().enumerate() {
+            loose.entry(text::folded(name)).and_modify(|only| *only = None).or_insert(Some(column));
+        }
+        Self { exact: names.iter().map(String::as_str).zip(0..).collect(), loose }
+    }
+
+    pub fn exact(&self, name: &str) -> Option<usize> {
+        self.exact.get(name).copied()
+    }
+
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.exact(name).or_else(|| *self.loose.get(&text::folded(name))?)
+    }
+}
