@@ -118,9 +118,6 @@ impl Banner {
         if tokens.next().is_some() {
             return Err(malformed());
         }
-        if self.mirror == Some(-1.0) && row == column && value != 0.0 {
-            return Err("a skew-symmetric matrix has only zeros on its diagonal".to_owned());
-        }
         Ok((row, column, value))
     }
 }

@@ -1,6 +1,6 @@
 //! Telling the title, the header and the data apart, from the first rows.
 
-use super::records::{self, Row, is_comment};
+use super::records::{self, Row};
 use crate::error::quoted;
 use crate::number::{self, Cell};
 use crate::{Decimal, Error};
@@ -44,7 +44,7 @@ pub(super) fn find(
         },
     };
     let top = header.unwrap_or(first);
-    if let Some(title) = rows[..top].iter().find(|row| !is_comment(&row.cells)) {
+    if let Some(title) = rows[..top].iter().find(|row| !row.comment) {
         let (title, line) =
             (quoted(title.trimmed().find(|cell| !cell.is_empty()).unwrap_or("")), rows[top].line);
         notes.push(format!("{file}: the table starts on line {line}, below the title {title}"));
@@ -81,7 +81,7 @@ impl<'a> Sample<'a> {
     }
 
     fn has_number(&self, row: &'a Row) -> bool {
-        !is_comment(&row.cells) && self.expected_numbers(row).any(|(_, cell)| cell.is_number())
+        !row.comment && self.expected_numbers(row).any(|(_, cell)| cell.is_number())
     }
 
     fn first_word(&self, row: &'a Row) -> Option<&'a str> {
@@ -91,8 +91,7 @@ impl<'a> Sample<'a> {
     /// A comment, or one piece of text above several columns.
     fn is_title(&self, row: &'a Row) -> bool {
         let width = self.numeric.len();
-        let all_marked = self.rows.last().is_some_and(|last| is_comment(&last.cells));
-        if is_comment(&row.cells) && !(all_marked && row.cells.len() == self.length) {
+        if row.comment {
             return true;
         }
         let word = |cell| Cell::read(cell, self.decimal) == Cell::Word;
@@ -108,7 +107,7 @@ impl<'a> Sample<'a> {
         let data = data.or_else(|| rows.iter().position(|row| self.has_number(row)));
         let rank = |at: usize| {
             let row = &rows[at];
-            let comment = is_comment(&row.cells);
+            let comment = row.comment;
             // NumPy writes its header as a comment.
             let wordy = if comment {
                 row.filled() == width && !row.cells.as_slice().contains(':')
@@ -131,7 +130,7 @@ impl<'a> Sample<'a> {
         while best > 0
             && rows[best - 1].line + 1 == rows[best].line
             && rank(best - 1) == rank(best)
-            && !is_comment(&rows[best].cells)
+            && !rows[best].comment
         {
             best -= 1;
         }
@@ -183,7 +182,7 @@ impl<'a> Sample<'a> {
         };
         let above = first.checked_sub(1).map(|above| &self.rows[above]);
         if above.is_some_and(|above| {
-            above.cells.len() == 1 && above.line + 1 == row.line && !is_comment(&above.cells)
+            above.cells.len() == 1 && above.line + 1 == row.line && !above.comment
         }) && self.rows[first..].iter().all(split)
         {
             return fail(format!(
@@ -199,7 +198,7 @@ impl<'a> Sample<'a> {
         let (row, below) = (&self.rows[header], &self.rows[header + 1..]);
         let width = self.numeric.len().min(row.cells.len()).max(row.width());
         let mut names: Vec<_> = row.trimmed().take(width).map(str::to_owned).collect();
-        if is_comment(&row.cells) && names[0].len() > 1 {
+        if row.comment && names[0].len() > 1 {
             names[0] = names[0][1..].trim_start().to_owned();
         }
         // R writes no name, not even an empty one, above the names of the rows.

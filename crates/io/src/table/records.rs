@@ -85,6 +85,7 @@ pub(super) fn is_comment(cells: &StringRecord) -> bool {
 /// One of the first rows, from which the layout is found.
 pub(super) struct Row {
     pub line: u64,
+    pub comment: bool,
     pub cells: StringRecord,
 }
 
@@ -113,19 +114,21 @@ pub(super) fn sample(text: &str, delimiter: u8) -> Vec<Row> {
         && (counted < 20 || records.offset() < 1 << 20)
         && records.advance()
     {
-        counted += usize::from(!is_comment(&records.cells));
-        rows.push(Row { line: records.line(), cells: records.cells.clone() });
+        let comment = is_comment(&records.cells);
+        counted += usize::from(!comment);
+        rows.push(Row { line: records.line(), comment, cells: records.cells.clone() });
+    }
+    // When nearly every row starts with `#`, it belongs to the data, as in a column of colours.
+    let length = rows.last().filter(|last| last.comment).map_or(0, |last| last.cells.len());
+    if length > 1 && counted < 2 {
+        rows.iter_mut().for_each(|row| row.comment &= row.cells.len() != length);
     }
     rows
 }
 
 /// The later half of the rows that are not comments, which is past any title and header.
 pub(super) fn later(rows: &[Row]) -> Vec<&Row> {
-    let mut plain: Vec<_> = rows.iter().filter(|row| !is_comment(&row.cells)).collect();
-    if plain.len() < 2 {
-        // Data whose first column starts with `#`, such as colours.
-        plain = rows.iter().collect();
-    }
+    let mut plain: Vec<_> = rows.iter().filter(|row| !row.comment).collect();
     plain.split_off(plain.len() / 2)
 }
 
