@@ -1,0 +1,78 @@
+//! The flags that settle how a text file is read.
+
+use std::ops::RangeInclusive;
+
+use clap::{Args, ValueEnum};
+use sketchmo_io::{Decimal, Missing, Reader};
+
+use super::values;
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading text (detected by default)")]
+pub struct Reading {
+    /// The character between cells, or comma, semicolon, tab or space
+    #[arg(long, value_name = "CHAR", value_parser = values::delimiter)]
+    delimiter: Option<char>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Mark>,
+    /// The text's encoding, such as windows-1251, gbk or shift_jis
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The first row holds names
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+    /// The first row holds data
+    #[arg(long)]
+    no_header: bool,
+    /// Leave out these lines of the file, such as 1-3,250
+    #[arg(long, value_name = "LINES", value_delimiter = ',', value_parser = values::lines)]
+    skip_lines: Vec<RangeInclusive<u64>>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Mark {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum MissingRule {
+    Refuse,
+    Drop,
+    Fill,
+}
+
+impl From<MissingRule> for Missing {
+    fn from(rule: MissingRule) -> Self {
+        match rule {
+            MissingRule::Refuse => Self::Refuse,
+            MissingRule::Drop => Self::Drop,
+            MissingRule::Fill => Self::Fill,
+        }
+    }
+}
+
+impl Reading {
+    pub fn reader(&self, max_memory: u64) -> Reader {
+        let mut reader = Reader::new().max_memory(max_memory);
+        if let Some(delimiter) = self.delimiter {
+            reader = reader.delimiter(delimiter);
+        }
+        if let Some(mark) = self.decimal {
+            reader = reader.decimal(match mark {
+                Mark::Point => Decimal::Point,
+                Mark::Comma => Decimal::Comma,
+            });
+        }
+        if let Some(encoding) = &self.encoding {
+            reader = reader.encoding(encoding);
+        }
+        if self.header || self.no_header {
+            reader = reader.header(self.header);
+        }
+        self.skip_lines.iter().cloned().fold(reader, Reader::skip_lines)
+    }
+}

@@ -1,0 +1,105 @@
+//! The one way out of the process: all printing and all writing of files.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::failure::Failure;
+
+#[derive(Clone, Copy)]
+pub struct Console {
+    /// Whether this process speaks for the run. One that does not prints and writes nothing.
+    pub speaks: bool,
+    /// Whether progress and summaries are left out.
+    pub quiet: bool,
+}
+
+/// Whether `path` stands for standard input or output.
+pub fn is_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+impl Console {
+    /// A line on standard error. If that is closed there is nobody left to tell.
+    pub fn tell(self, message: impl Display) {
+        if self.speaks {
+            let _ = writeln!(io::stderr(), "{message}");
+        }
+    }
+
+    /// Runs `read`, and prints the notes that it leaves even if it fails.
+    pub fn noting<T>(self, read: impl FnOnce(&mut Vec<String>) -> T) -> T {
+        let mut notes = Vec::new();
+        let result = read(&mut notes);
+        notes.iter().for_each(|note| self.tell(format_args!("warning: {note}")));
+        result
+    }
+
+    /// Text on standard output.
+    pub fn print(self, text: impl Display) -> Result<(), Failure> {
+        self.write(Path::new("-"), |out| write!(out, "{text}"))
+    }
+
+    /// Writes a file atomically, or standard output. A reader that has left is not an error.
+    pub fn write(self, path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+        if !self.speaks {
+            return Ok(());
+        }
+        if !is_stream(path) {
+            return Ok(sketchmo_io::write_atomically(path, content)?);
+        }
+        let mut out = BufWriter::new(io::stdout().lock());
+        match content(&mut out).and_then(|()| out.flush()) {
+            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+                Err(Failure::Input(format!("cannot write standard output: {cause}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails now, rather than after a long run, if an output cannot be written or would replace an
+    /// input or another output.
+    pub fn check_outputs(self, inputs: &[&Path], outputs: &[&Path]) -> Result<(), Failure> {
+        for streams in [inputs, outputs] {
+            if streams.iter().filter(|path| is_stream(path)).count() > 1 {
+                return Err(Failure::Usage("only one file can be -".to_owned()));
+            }
+        }
+        let identity = |path: &Path| {
+            let absolute = std::path::absolute(path).ok().filter(|_| !is_stream(path))?;
+            match absolute.canonicalize() {
+                Ok(file) => file.is_file().then_some(file),
+                Err(_) => Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?)),
+            }
+        };
+        let mut taken: Vec<_> = inputs.iter().filter_map(|path| identity(path)).collect();
+        for &path in outputs.iter().filter(|path| !is_stream(path)) {
+            if identity(path).is_some_and(|file| taken.contains(&file)) {
+                let path = path.display();
+                return Err(Failure::Input(format!("{path} is named twice, and would be overwritten; choose another name for the output")));
+            }
+            taken.extend(identity(path));
+            if self.speaks {
+                sketchmo_io::check_writable(path)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A bar of 1000 steps on standard error. It is hidden unless that is a terminal.
+    pub fn progress_bar(self) -> ProgressBar {
+        let bar = ProgressBar::new(1000);
+        if self.quiet || !self.speaks || bar.is_hidden() {
+            return ProgressBar::hidden();
+        }
+        if let Ok(style) = ProgressStyle::with_template("{elapsed_precise} [{bar:24}] {wide_msg}") {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        bar.set_message("setting up");
+        bar.enable_steady_tick(Duration::from_millis(200));
+        bar
+    }
+}

@@ -1,0 +1,56 @@
+//! Ctrl-C and SIGTERM: a run stops at its next iteration, and anything else at once.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
+use std::time::Duration;
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use crate::console::Console;
+use crate::failure::INTERRUPTED;
+
+#[derive(Clone)]
+pub struct Signals {
+    received: Arc<AtomicBool>,
+    exits: Arc<AtomicBool>,
+}
+
+impl Signals {
+    /// From now on a signal ends the process with status 130.
+    pub fn install() -> Self {
+        let signals = Self { received: Arc::default(), exits: Arc::new(true.into()) };
+        // If a handler is refused, the signal ends the process as it does by default.
+        for signal in [SIGINT, SIGTERM] {
+            let _ = flag::register_conditional_shutdown(signal, INTERRUPTED.into(), signals.exits.clone());
+            let _ = flag::register(signal, signals.received.clone());
+        }
+        // With a handler, a write past the limit on file size fails rather than kills.
+        #[cfg(unix)]
+        let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+        signals
+    }
+
+    /// From now on a signal is only recorded. Another, a second or more later, ends the process;
+    /// one that comes sooner does not, because `timeout` and job schedulers send two.
+    pub fn defer(&self, console: Console) {
+        if !self.exits.swap(false, SeqCst) {
+            return;
+        }
+        let signals = self.clone();
+        let _ = thread::Builder::new().spawn(move || {
+            while !signals.received() {
+                thread::sleep(Duration::from_millis(100));
+            }
+            thread::sleep(Duration::from_secs(1));
+            signals.exits.store(true, SeqCst);
+            console.tell("stopping after this step; interrupt again to quit at once");
+        });
+    }
+
+    pub fn received(&self) -> bool {
+        self.received.load(SeqCst)
+    }
+}

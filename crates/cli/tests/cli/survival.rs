@@ -1,0 +1,109 @@
+//! Long runs that are interrupted, killed or short of disk.
+
+use std::process::{Child, Command};
+use std::thread::sleep;
+use std::time::Duration;
+
+use crate::solve::second_differences;
+use crate::{Folder, Outcome, smooth};
+
+/// Thousands of small steps. With a checkpoint after each, they far outlast the sending of a signal.
+const SLOW_FIT: &str = "fit t.csv --ridge 0.01 --method cd --block-size 2 --batch-size 4 --momentum nag --beta adaptive --threads 2";
+
+/// Starts a run that saves after every step, and returns once it has saved.
+fn start(folder: &Folder, arguments: &str) -> Child {
+    let saved = || std::fs::read(folder.path("c")).ok();
+    let before = saved();
+    let mut child = folder.command(&format!("{arguments} --checkpoint c --checkpoint-seconds 0")).spawn().unwrap();
+    while saved() == before {
+        assert!(child.try_wait().unwrap().is_none(), "the run ended without a checkpoint");
+        sleep(Duration::from_millis(2));
+    }
+    child
+}
+
+fn signal(child: Child, name: &str) -> Outcome {
+    let sent = Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status();
+    assert!(sent.unwrap().success());
+    child.wait_with_output().unwrap().into()
+}
+
+/// Runs under a limit of the shell's `ulimit`.
+fn limited(folder: &Folder, limit: &str, arguments: &str) -> Outcome {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("ulimit {limit}; exec \"$0\" {arguments}"), env!("CARGO_BIN_EXE_sketchmo")]);
+    shell.current_dir(folder.path("")).output().unwrap().into()
+}
+
+#[test]
+fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
+    let folder = Folder::new();
+    let whole = folder.write("t.csv", smooth(150)).succeed(&format!("{SLOW_FIT} -o whole --json")).json();
+    let fit = format!("{SLOW_FIT} -o resumed --json");
+    folder.write("resumed", "an earlier model");
+    for name in ["INT", "TERM"] {
+        let report = signal(start(&folder, &fit), name).ended(130, &["interrupted", "resume"]).json();
+        assert_eq!(report["stop"], "interrupted");
+    }
+    for _ in 0..3 {
+        assert_eq!(signal(start(&folder, &fit), "KILL").status, None);
+    }
+    assert_eq!(folder.text("resumed"), "an earlier model");
+    let resumed = folder.run(&format!("{fit} --checkpoint c")).ended(0, &["resuming"]).json();
+    assert_eq!(resumed["iterations"], whole["iterations"]);
+    assert!(folder.read("resumed") == folder.read("whole"));
+}
+
+#[test]
+fn every_method_resumes_from_a_spent_budget_to_the_same_bits() {
+    for method in ["cd --block-size 8", "kaczmarz --block-size 16", "cdpp --block-size 8", "cg", "lsmr"] {
+        let folder = second_differences(24);
+        let solve = format!("solve A.mtx b.csv --method {method} --tol 1e-4");
+        let whole = folder.succeed(&format!("{solve} --history whole.csv")).stdout;
+        folder.run(&format!("{solve} --max-iterations 3 --checkpoint c")).ended(3, &[]);
+        let resumed = folder.run(&format!("{solve} --checkpoint c --history h.csv")).ended(0, &["resuming"]);
+        assert_eq!(resumed.stdout, whole, "{method}");
+        assert_eq!(folder.text("h.csv").lines().count(), folder.text("whole.csv").lines().count());
+    }
+}
+
+#[test]
+fn a_checkpoint_of_another_run_is_refused_and_kept() {
+    let folder = Folder::new();
+    let fit = format!("{SLOW_FIT} --checkpoint c --max-iterations 5");
+    folder.write("t.csv", smooth(50)).run(&fit).ended(3, &[]);
+    let saved = folder.read("c");
+    folder.run(&format!("{fit} --seed 1")).ended(1, &["other settings", "--seed"]);
+    folder.run(&fit.replace("0.01", "0.02")).ended(1, &["other settings", "--ridge"]);
+    folder.write("t.csv", smooth(50).replacen("\n0,0,0\n", "\n0,0,1e-9\n", 1)).run(&fit).ended(1, &["other data"]);
+    assert!(folder.read("c") == saved);
+    folder.write("c", "my notes").run(&fit).ended(1, &["not a sketchmo checkpoint"]);
+    assert_eq!(folder.text("c"), "my notes");
+}
+
+#[test]
+fn a_write_past_the_file_size_limit_leaves_the_previous_file_whole() {
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(300)).succeed("fit t.csv -o m");
+    folder.succeed("predict m t.csv -o p.csv");
+    folder.run(&format!("{SLOW_FIT} --checkpoint c --max-iterations 5")).ended(3, &[]);
+    for (name, arguments) in [
+        ("m", "fit t.csv --ridge 2 -o m".to_owned()),
+        ("p.csv", "predict m t.csv -o p.csv".to_owned()),
+        ("c", format!("{SLOW_FIT} --checkpoint c --checkpoint-seconds 0")),
+    ] {
+        let before = folder.read(name);
+        limited(&folder, "-f 2", &arguments).ended(1, &[&format!("cannot write {name}")]);
+        assert!(folder.read(name) == before);
+    }
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 4);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_device_and_a_memory_cap_are_errors() {
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(5)).run("fit t.csv -o /dev/full").ended(1, &["No space left"]);
+    folder.write("wide.svm", "1 1000000:1\n".repeat(300));
+    limited(&folder, "-v 2000000", "fit wide.svm --threads 1").ended(1, &["needs 6.7 GiB"]);
+}
