@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients.
 
-use sketchmo_contraction::linalg::{Matrix, NotSemidefinite, SymmetricOperator, vector};
+use sketchmo_contraction::linalg::{Matrix, NotSemidefinite, Precision, SymmetricOperator, vector};
 use sketchmo_contraction::{
     Archive, Description, Error, Fault, LowRank, Method, Problem, Step, Work,
 };
@@ -23,6 +23,8 @@ pub struct Cg<'a> {
     problem: Problem<'a>,
     a: &'a dyn SymmetricOperator,
     preconditioner: Preconditioner<'a>,
+    /// The square roots of the magnitudes on A's diagonal.
+    roots: Vec<f64>,
     x: Matrix,
     r: Matrix,
     z: Matrix,
@@ -63,8 +65,20 @@ impl<'a> Cg<'a> {
 
     fn with(problem: Problem<'a>, preconditioner: Preconditioner<'a>) -> Result<Self, Error> {
         let [x, r, z, p, q] = Default::default();
-        Ok(Self { problem, a: problem.symmetric_operator()?, preconditioner, x, r, z, p, q })
+        let a = problem.symmetric_operator()?;
+        let roots = a.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
+        Ok(Self { problem, a, preconditioner, roots, x, r, z, p, q })
     }
+}
+
+/// Whether q = Ap proves A indefinite. A semidefinite A has ‖Ap‖² ≤ trace(A)·pᵀAp, which also
+/// exposes a curvature of exactly 0. Rounding may shift pᵀAp by a few roundoffs of (Σ|pᵢ|·√Aᵢᵢ)².
+fn is_indefinite((p, q): (&[f64], &[f64]), roots: &[f64], precision: Precision) -> bool {
+    let roundoff = if precision == Precision::Single { 1e-6 } else { 1e-13 };
+    let reach: f64 = p.iter().zip(roots).map(|(p, root)| p.abs() * root).sum();
+    // The last term covers squares that underflow.
+    let curvature = vector::dot(p, q) + roundoff * reach * reach + 1e-290;
+    curvature < 0.0 || vector::norm(q) > 2.0 * vector::norm(roots) * curvature.sqrt()
 }
 
 impl Method for Cg<'_> {
@@ -103,7 +117,8 @@ impl Method for Cg<'_> {
         }
         work.entries += self.a.apply(q, p, step.precision);
         work.rows += x.nrows() as u64;
-        if (0..x.ncols()).any(|j| vector::dot(p.col(j), q.col(j)) < 0.0) {
+        if (0..x.ncols()).any(|j| is_indefinite((p.col(j), q.col(j)), &self.roots, step.precision))
+        {
             return Err(NotSemidefinite.into());
         }
         for j in 0..x.ncols() {
@@ -135,6 +150,8 @@ impl Method for Cg<'_> {
 
     fn patience(&self) -> u64 {
         // Its residual can stay level for long, until it has found the small eigenvalues.
-        (self.a.size() as u64).clamp(32, 500)
+        // A sparse A adds to that: a step reaches only neighbours, and the graph may be a chain.
+        let n = self.a.size() as u64;
+        n.clamp(32, 500).max(n * n / self.problem.entries().max(n))
     }
 }

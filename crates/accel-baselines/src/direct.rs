@@ -162,4 +162,9 @@ impl Method for Direct<'_> {
     fn patience(&self) -> u64 {
         2
     }
+
+    fn least_gain(&self) -> f64 {
+        // Refinement is either fast or hopeless: after a shift it can creep on for ever.
+        0.5
+    }
 }

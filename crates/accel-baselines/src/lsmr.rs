@@ -109,7 +109,8 @@ impl Method for Lsmr<'_> {
             let theta = beta / rho * alpha;
             let rho_bar = (c_bar * rho).hypot(theta);
             // |ζ̄| is ‖Aᵀr‖. Past rounding level, steps would only add noise from A's null space.
-            if !(rho_bar > 0.0 && zeta_bar.abs() > 1e-17 * first) {
+            let gains = rho_bar > 0.0 && zeta_bar.abs() > 1e-17 * first;
+            if !gains {
                 continue;
             }
             let (c, s) = (c_bar * rho / rho_bar, theta / rho_bar);
@@ -146,6 +147,8 @@ impl Method for Lsmr<'_> {
     }
 
     fn patience(&self) -> u64 {
-        (2 * self.a.shape().0.min(self.a.shape().1) as u64).clamp(32, 2000)
+        // A step reaches only neighbours in a sparse A's graph, which may be a chain.
+        let n = self.a.shape().0.min(self.a.shape().1) as u64;
+        (2 * n).clamp(32, 2000).max(n * n / self.problem.entries().max(n))
     }
 }

@@ -74,7 +74,9 @@ impl<'a> Blocks<'a> {
             })?;
             if repeats {
                 let (mut cache, bytes) = (cache(), factor.bytes() + 8 * indices.len() + 256);
-                if cache.bytes + bytes <= self.cache_bytes {
+                // Another thread may have factored the same block meanwhile.
+                let fresh = !cache.factors.contains_key(indices.as_slice());
+                if fresh && cache.bytes + bytes <= self.cache_bytes {
                     cache.bytes += bytes;
                     cache.factors.insert(indices.clone(), Arc::new(factor.clone()));
                 }

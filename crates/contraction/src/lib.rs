@@ -8,6 +8,7 @@ mod columns;
 mod contraction;
 mod deflated;
 mod descent;
+mod diagnosis;
 mod extended;
 mod kaczmarz;
 mod low_rank;

@@ -39,6 +39,11 @@ pub trait Method {
         let memory = 1.0 / (1.0 - description.beta.unwrap_or(0.0).min(0.999));
         (64.0 * sweep).max(8.0 * memory).max(64.0) as u64
     }
+
+    /// The share by which the residual must fall while the iterations double, to count as progress.
+    fn least_gain(&self) -> f64 {
+        0.03
+    }
 }
 
 /// The name and settings of a method.

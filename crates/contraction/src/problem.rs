@@ -92,6 +92,11 @@ impl<'a> Problem<'a> {
         self.team
     }
 
+    /// Whether the problem was made by [`symmetric`](Self::symmetric).
+    pub fn is_symmetric(&self) -> bool {
+        matches!(self.kind, Kind::Symmetric(_))
+    }
+
     /// A, if the problem was made by [`symmetric`](Self::symmetric).
     pub fn symmetric_operator(&self) -> Result<&'a dyn SymmetricOperator, Error> {
         match self.kind {

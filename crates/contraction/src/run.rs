@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use sketchmo_linalg::{Matrix, Precision, check_finite};
 
+use crate::diagnosis::{cause, diagnose};
 use crate::watch::Watch;
 use crate::{
     Archive, Error, Fault, Method, Problem, Progress, Report, Snapshot, Solution, Step, Stop, Work,
@@ -133,11 +134,10 @@ impl<'a> Run<'a> {
         }
         let mut stop = self.iterate(method, (&mut watch, &mut tally), clock)?;
         if stop != Stop::Converged {
-            let indefinite = watch.settle(method, tally.iterations, &mut tally.work);
-            stop = match stop {
-                _ if watch.converged() => Stop::Converged,
-                Stop::Diverged | Stop::Stagnated if indefinite => Stop::Breakdown,
-                stop => stop,
+            watch.settle(method, tally.iterations, &mut tally.work);
+            stop = match watch.converged() {
+                true => Stop::Converged,
+                false => diagnose(stop, method, watch.best.1.error, &mut tally.work),
             };
         }
         let (problem, mut notes) = (method.problem(), Vec::new());
@@ -279,29 +279,4 @@ impl Tally {
         watch.archive(archive);
         method.archive(archive);
     }
-}
-
-/// The likely cause of a stop short of the tolerance, and its cure.
-fn cause(stop: Stop, problem: Problem<'_>, error: f64) -> Option<String> {
-    let cause = match stop {
-        Stop::Converged | Stop::Interrupted => return None,
-        Stop::BudgetSpent => "the budget ran out; raise it, or loosen the tolerance",
-        Stop::Diverged => "the residual grew; use a smaller beta or alpha, or a larger batch",
-        Stop::Breakdown => "the matrix is not positive definite, which this method needs",
-        Stop::Stagnated if error < 1e-12 => {
-            "the residual is as small as rounding allows; loosen the tolerance"
-        }
-        Stop::Stagnated if problem.is_least_squares() => {
-            "the matrix looks too ill-conditioned for this method; add a ridge or loosen the tolerance"
-        }
-        Stop::Stagnated if problem.symmetric_operator().is_ok() => {
-            "the matrix looks singular or too ill-conditioned for this method; use a larger ridge \
-             or loosen the tolerance"
-        }
-        Stop::Stagnated => {
-            "the system looks inconsistent, or too ill-conditioned for this method; solve it as \
-             least squares"
-        }
-    };
-    Some(cause.to_string())
 }

@@ -3,6 +3,7 @@
 use sketchmo_linalg::{Axis, Matrix, Precision, vector};
 use sketchmo_sketch::Stream;
 
+use crate::diagnosis::ROUNDING;
 use crate::problem::ratio;
 use crate::{Archive, Method, Problem, Step, Stop, Work};
 
@@ -42,7 +43,7 @@ pub(crate) struct Watch {
     checked_at: u64,
     /// Checks in a row that an estimate called for and that showed no gain.
     strikes: u64,
-    /// Windows double in length. These are the least error in this one and in the one before.
+    /// Windows double in length. These are the least error in this one and in all before.
     window_least: [f64; 2],
     window_end: u64,
     idle_windows: u64,
@@ -207,7 +208,7 @@ impl Watch {
         if self.latest > BLOW_UP * self.first.max(1.0) {
             return Some(Stop::Diverged);
         }
-        if done >= self.window_end { self.close_window() } else { None }
+        if done >= self.window_end { self.close_window(method.least_gain()) } else { None }
     }
 
     /// Counts a check that fell short of its estimate, and says whether it showed little gain.
@@ -221,10 +222,12 @@ impl Watch {
         little
     }
 
-    fn close_window(&mut self) -> Option<Stop> {
+    fn close_window(&mut self, least_gain: f64) -> Option<Stop> {
         let [now, before] = self.window_least;
-        self.idle_windows = if now < 0.97 * before { 0 } else { self.idle_windows + 1 };
-        self.window_least = [f64::INFINITY, now];
+        // Rounding noise sets small records for ever, so at its level only a halving counts.
+        let gain = if now.min(self.best.1.error) < ROUNDING { 0.5 } else { least_gain };
+        self.idle_windows = if now < (1.0 - gain) * before { 0 } else { self.idle_windows + 1 };
+        self.window_least = [f64::INFINITY, now.min(before)];
         self.window_end = self.window_end.saturating_mul(2);
         match self.idle_windows {
             1.. if now > 100.0 * before => Some(Stop::Diverged),
@@ -248,25 +251,17 @@ impl Watch {
         was_single
     }
 
-    /// Measures the iterates that may be better than the best, and says whether the last one shows
-    /// a symmetric A to be indefinite.
-    pub fn settle(&mut self, method: &dyn Method, iterations: u64, work: &mut Work) -> bool {
+    /// Measures the iterates that may be better than the best.
+    pub fn settle(&mut self, method: &dyn Method, iterations: u64, work: &mut Work) {
         let (problem, x) = (method.problem(), method.solution());
         if self.checked_at != iterations {
             self.measure(problem, x, work);
         }
-        let indefinite = problem.symmetric_operator().is_ok()
-            && (0..x.ncols()).any(|j| {
-                let (x, b, r) = (x.col(j), problem.rhs().col(j), self.residual.col(j));
-                let curvature = vector::dot(x, b) - vector::dot(x, r);
-                curvature < -1e-3 * vector::norm(x) * (vector::norm(b) + vector::norm(r))
-            });
         if self.candidate.1 < self.best.1.error && self.candidate.0 != *x {
             let candidate = self.candidate.0.clone();
             self.measure(problem, &candidate, work);
         }
         self.candidate.1 = f64::INFINITY;
-        indefinite
     }
 
     pub fn archive(&mut self, archive: &mut Archive) {

@@ -1,5 +1,7 @@
 //! Factorisations of positive semidefinite blocks, singular ones included.
 
+use std::cell::Cell;
+
 use faer::MatMut;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use rayon::prelude::*;
@@ -86,17 +88,7 @@ impl BlockFactor {
         let double: &dyn Routines<f64> = backend;
         match self.form {
             Form::Double => cholesky_solve(double, &self.lower, x),
-            Form::Single => {
-                // Scaled, so that a tiny residual does not underflow in f32.
-                let scale = |j| vector::unit_scale(vector::largest(x.col(j)));
-                let scales: Vec<f64> = (0..x.ncols()).map(scale).collect();
-                let narrow = |i, j| (x[(i, j)] * scales[j]) as f32;
-                let mut y = Matrix::from_fn(x.nrows(), x.ncols(), narrow);
-                cholesky_solve(f32::routines(backend), &self.single, &mut y);
-                for (j, scale) in scales.iter().enumerate() {
-                    x.col_mut(j).iter_mut().zip(y.col(j)).for_each(|(x, y)| *x = y.widen() / scale);
-                }
-            }
+            Form::Single => self.solve_single(backend, x, scratch),
             Form::Singular => {
                 scratch.reset(self.pivots.len(), x.ncols());
                 let expansion = self.expansion.view();
@@ -108,6 +100,25 @@ impl BlockFactor {
                 double.add_product(x.view_mut(), 1.0, expansion, scratch.view());
             }
         }
+    }
+
+    fn solve_single(&self, backend: &dyn Backend, x: &mut Matrix, scales: &mut Matrix) {
+        thread_local! {
+            static NARROW: Cell<Matrix<f32>> = Cell::default();
+        }
+        let mut y = NARROW.take();
+        y.reset(x.nrows(), x.ncols());
+        scales.reset(x.ncols(), 1);
+        for (j, scale) in scales.col_mut(0).iter_mut().enumerate() {
+            // Scaled, so that a tiny residual does not underflow in f32.
+            *scale = vector::unit_scale(vector::largest(x.col(j)));
+            y.col_mut(j).iter_mut().zip(x.col(j)).for_each(|(y, x)| *y = (x * *scale) as f32);
+        }
+        cholesky_solve(f32::routines(backend), &self.single, &mut y);
+        for (j, scale) in scales.col(0).iter().enumerate() {
+            x.col_mut(j).iter_mut().zip(y.col(j)).for_each(|(x, y)| *x = y.widen() / scale);
+        }
+        NARROW.set(y);
     }
 
     /// Pivoted Cholesky of the block in `normal`, into `lower`. Each row is judged against its own

@@ -127,13 +127,18 @@ impl Sketch for SubsampledHadamard {
     }
 
     fn sketch(&self, out: &mut Matrix, draw: &Draw) {
-        let mut rows = Vec::new();
+        thread_local! {
+            static ROWS: std::cell::Cell<Vec<usize>> = const { std::cell::Cell::new(Vec::new()) };
+        }
+        let mut rows = ROWS.take();
+        rows.clear();
         self.rows.sample(&mut rows, draw);
         let scale = (self.rows.population() as f64 / rows.len() as f64).sqrt();
         for (j, &row) in rows.iter().enumerate() {
             let column = out.col_mut(j).iter_mut().enumerate();
             column.for_each(|(i, out)| *out = scale * self.transform.entry(row, i));
         }
+        ROWS.set(rows);
     }
 
     fn name(&self) -> &str {

@@ -19,13 +19,15 @@ pub(crate) struct Plan {
     pub passes: Option<f64>,
     /// Whether a square system may end at a least-squares solution.
     pub least_squares: bool,
+    /// Whether CG goes without a preconditioner, which would lead it out of a singular A's range.
+    pub least_norm: bool,
     /// Whether it starts from the best iterate so far, rather than from the caller's start.
     pub warm: bool,
 }
 
 impl Plan {
     pub fn new(options: Options) -> Self {
-        Self { options, passes: None, least_squares: false, warm: false }
+        Self { options, passes: None, least_squares: false, least_norm: false, warm: false }
     }
 }
 
@@ -155,6 +157,7 @@ impl<'a, 'c> Ladder<'a, 'c> {
             let plan = &plans[self.rung];
             let from = best.as_ref().filter(|_| plan.warm).map(|best| &best.x).or(start.as_ref());
             let mut solution = assemble::run(&mut self, system, (plan, from), factor)?;
+            self.recall_best(&mut solution);
             let report = &mut solution.report;
             self.control.resume = None;
             self.resumed_seconds += (report.seconds - self.seconds()).max(0.0);
@@ -162,7 +165,9 @@ impl<'a, 'c> Ladder<'a, 'c> {
                 [self.earlier[0] + report.iterations, self.earlier[1] + report.rows_sampled];
             self.passes = report.passes;
             let (stop, method) = (report.stop, report.description.method.clone());
-            let last = self.rung + 1 == plans.len() || self.is_final(stop, plan);
+            // Least squares cannot improve on a residual that is all rounding error.
+            let futile = |next: &Plan| next.least_squares && report.relative_residual < 1e-12;
+            let last = plans.get(self.rung + 1).is_none_or(futile) || self.is_final(stop, plan);
             let better =
                 |best: &Solution| best.report.relative_residual < solution.report.relative_residual;
             let mut kept =
@@ -175,12 +180,14 @@ impl<'a, 'c> Ladder<'a, 'c> {
                 [report.iterations, report.rows_sampled] = self.earlier;
                 (report.passes, report.seconds) = (self.passes, self.seconds());
                 report.notes.splice(0..0, self.notes.drain(..));
-                kept.x = scaled(&kept.x, &self.scales, -1);
+                kept.x = self.in_callers_scale(&kept.x)?;
                 return Ok(kept);
             }
             self.rung += 1;
-            let next =
-                plans[self.rung].options.method.map(|next| next.to_string()).unwrap_or_default();
+            let next = match plans[self.rung].options.method {
+                Some(next) if !plans[self.rung].least_squares => next.to_string(),
+                _ => "least squares".to_string(),
+            };
             let why = if stop == Stop::BudgetSpent {
                 "was too slow".to_string()
             } else {
@@ -190,7 +197,22 @@ impl<'a, 'c> Ladder<'a, 'c> {
                 "{method} {why} after {:.1} passes, so {next} took over",
                 self.passes
             ));
+            self.remember(
+                "ladder.best",
+                [&[kept.report.relative_residual], kept.x.as_slice()].concat(),
+            );
             best = Some(kept);
+        }
+    }
+
+    /// Takes the best iterate of the plans before a checkpoint, if `solution` is worse.
+    fn recall_best(&mut self, solution: &mut Solution) {
+        let Some(saved @ [residual, x @ ..]) = self.recall("ladder.best") else { return };
+        self.remember("ladder.best", saved.to_vec());
+        let (own, report) = (solution.x.as_mut_slice(), &mut solution.report);
+        if !report.converged() && *residual < report.relative_residual && x.len() == own.len() {
+            own.copy_from_slice(x);
+            (report.relative_residual, report.normal_residual) = (*residual, None);
         }
     }
 
@@ -204,6 +226,18 @@ impl<'a, 'c> Ladder<'a, 'c> {
             || self.passes >= self.max_passes
             || self.options.max_iterations.is_some_and(|most| self.earlier[0] >= most);
         matches!(stop, Stop::Converged | Stop::Interrupted) || (stop == Stop::BudgetSpent && spent)
+    }
+
+    /// Undoes the scaling. Fails if digits are lost, since the report would not hold for the result.
+    fn in_callers_scale(&self, x: &Matrix) -> Result<Matrix, Error> {
+        let result = scaled(x, &self.scales, -1);
+        check_finite("the solution, which overflows: x", result.view())?;
+        let vanishes = |j| {
+            vector::largest(x.col(j)) > 0.0 && vector::largest(result.col(j)) < f64::MIN_POSITIVE
+        };
+        let needed = "in the range of f64; scale the right-hand side up";
+        Error::require(!(0..x.ncols()).any(vanishes), "the solution", "below 1e-308", needed)?;
+        Ok(result)
     }
 
     fn scaled_start(&self) -> Result<Option<Matrix>, Error> {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use sketchmo_linalg::{AsView, Axis, Operator, Symmetric, SymmetricOperator, check_finite, vector};
+use sketchmo_linalg::{AsView, Axis, Operator, Precision, Symmetric, SymmetricOperator, vector};
 
 use crate::identity::Identity;
 use crate::ladder::{Ladder, Plan, normalised};
@@ -112,12 +112,13 @@ fn solve_general(
     let scales = scales.iter().map(|of_b| of_b / scale).collect();
     let mut ladder = Ladder::new((options, control), (clock, 1e5), (ncols, scales), identity)?;
     ladder.passes = read as f64 / a.entries().max(1) as f64;
-    let solution = ladder.climb(&system, &plans, &mut None)?;
-    if stride > 1 && !matches!(solution.report.stop, Stop::Converged | Stop::Interrupted) {
+    ladder.passes += if system.symmetric.is_ok() { 2.0 } else { 0.0 };
+    let outcome = ladder.climb(&system, &plans, &mut None);
+    let stop = outcome.as_ref().map(|solution| solution.report.stop);
+    if stride > 1 && !matches!(stop, Ok(Stop::Converged | Stop::Interrupted)) {
         survey(a, 1)?;
     }
-    check_finite("the solution, which overflows: x", solution.x.view())?;
-    Ok(solution)
+    outcome
 }
 
 /// The largest magnitude in every `stride`-th line, and the entries read. Fails if one is not finite.
@@ -125,7 +126,7 @@ fn survey(a: &dyn Operator, stride: usize) -> Result<(f64, u64), Error> {
     let (axis, mut largest, mut read, mut bad) = (a.fast_axis(), 0.0f64, 0, None);
     for line in (0..axis.orient(a.shape()).0).step_by(stride) {
         read += a.visit(axis, line, &mut |position, value| {
-            if !(value.abs() <= largest) {
+            if value.abs() > largest || value.is_nan() {
                 largest = value.abs();
                 bad =
                     bad.or((!value.is_finite()).then_some((axis.orient((line, position)), value)));
@@ -166,8 +167,11 @@ fn plans(system: &System<'_>, options: &Options, very_tall: bool) -> Vec<Plan> {
         system.symmetric.as_ref().is_ok_and(|a| a.diagonal().iter().all(|&entry| entry > 0.0));
 
     let mut plans = Vec::new();
-    let mut add =
-        |options: Options, passes: Option<f64>| plans.push(Plan { passes, ..Plan::new(options) });
+    let mut add = |options: Options, passes: Option<f64>| {
+        let least_norm = options.method == Some(MethodName::Cg)
+            && system.symmetric.as_ref().is_ok_and(|a| suits_plain_cg(*a));
+        plans.push(Plan { passes, least_norm, ..Plan::new(options) });
+    };
     let budget = fits.then_some(5.0 + direct / pass);
     if !options.block_settings().is_empty() {
         let method = if nrows > ncols || definite { MethodName::Cd } else { MethodName::Kaczmarz };
@@ -194,4 +198,15 @@ fn plans(system: &System<'_>, options: &Options, very_tall: bool) -> Vec<Plan> {
         plans.push(Plan::new(last));
     }
     plans
+}
+
+/// Only CG without a preconditioner finds the solution of least norm of a singular system. It is
+/// taken where Jacobi's would gain little, and where the rows sum to 0, as a Laplacian's do.
+fn suits_plain_cg(a: &dyn SymmetricOperator) -> bool {
+    let (diagonal, mut sums) = (a.diagonal(), Matrix::default());
+    let largest = vector::largest(&diagonal);
+    diagonal.iter().all(|entry| 4.0 * entry >= largest) || {
+        a.apply(&mut sums, &Matrix::column(vec![1.0; a.size()]), Precision::Double);
+        sums.col(0).iter().zip(&diagonal).all(|(sum, entry)| sum.abs() <= 1e-12 * entry)
+    }
 }

@@ -1,0 +1,86 @@
+//! Pseudoinverses of blocks and of whole matrices.
+
+use sketchmo_linalg::{BlockFactor, NotSemidefinite, Precision, Pseudoinverse};
+
+use crate::*;
+
+/// The pseudoinverse of `g`, and whether it was singular.
+fn invert(
+    backend: &dyn Backend,
+    precision: Precision,
+    g: &Matrix,
+) -> Result<(Matrix, bool), NotSemidefinite> {
+    let (mut factor, mut inverse, k) = (BlockFactor::default(), identity(g.nrows()), g.nrows());
+    factor.factor(backend, precision, 0.0, &mut |out| out.fill((k, k), true, |i, j| g[(i, j)]))?;
+    factor.solve(backend, &mut inverse, &mut Matrix::default());
+    Ok((inverse, factor.is_singular()))
+}
+
+/// The four conditions that define X = A⁺.
+#[track_caller]
+fn assert_penrose(a: &Matrix, x: &Matrix) {
+    let (ax, xa) = (product(a, x), product(x, a));
+    assert_close(&product(&ax, a), a, 1e-9);
+    assert_close(&product(&xa, x), x, 1e-9);
+    assert_close(&transpose(&ax), &ax, 1e-9);
+    assert_close(&transpose(&xa), &xa, 1e-9);
+}
+
+#[test]
+fn a_block_of_any_rank_gets_its_pseudoinverse() {
+    for &backend in BACKENDS {
+        for rank in [0, 1, 3, 5, 12] {
+            let rows = random(8, rank, 5);
+            let g = product(&rows, &transpose(&rows));
+            let (inverse, singular) = invert(backend, Precision::Double, &g).unwrap();
+            assert_eq!(singular, rank < 8);
+            assert_penrose(&g, &inverse);
+        }
+    }
+}
+
+#[test]
+fn single_precision_inverts_roughly_and_gives_way_on_a_singular_block() {
+    for &backend in BACKENDS {
+        let g = definite(20).1;
+        let inverse = invert(backend, Precision::Single, &g).unwrap().0;
+        assert_close(&product(&g, &inverse), &identity(20), 1e-5);
+        let ones = Matrix::from_fn(4, 4, |_, _| 1.0);
+        let inverse = invert(backend, Precision::Single, &ones).unwrap().0;
+        assert_close(&inverse, &Matrix::from_fn(4, 4, |_, _| 1.0 / 16.0), 1e-15);
+    }
+}
+
+#[test]
+fn an_indefinite_block_is_refused() {
+    for entries in [[1.0, 2.0, 2.0, 1.0], [0.0, 1.0, 1.0, 0.0], [1.0, 0.0, 0.0, -1.0]] {
+        let g = Matrix::from_vec(2, 2, entries.to_vec()).unwrap();
+        assert_eq!(invert(&Faer, Precision::Double, &g), Err(NotSemidefinite));
+    }
+}
+
+#[test]
+fn pseudoinverse_meets_the_penrose_conditions_in_every_shape() {
+    for (m, n) in [(9, 9), (12, 5), (5, 12), (1, 4), (4, 1), (70, 40)] {
+        for rank in [0, 1, 3, 90] {
+            let a = product(&random(m, rank, 1), &random(rank, n, 2));
+            let inverse = Pseudoinverse::new(&a);
+            assert_eq!(inverse.rank(), rank.min(m).min(n));
+            assert_penrose(&a, &inverse.solve(&identity(m)));
+        }
+    }
+    let ones = Matrix::from_fn(6, 4, |_, _| 1.0);
+    assert_penrose(&ones, &Pseudoinverse::new(&ones).solve(&identity(6)));
+}
+
+#[test]
+fn units_of_independent_lines_do_not_change_the_rank() {
+    let (plain, unit) = (random(10, 3, 1), [1.0, 1e-20, 1e20]);
+    let tall = Matrix::from_fn(10, 3, |i, j| plain[(i, j)] * unit[j]);
+    let x = Pseudoinverse::new(&tall).solve(&product(&plain, &Matrix::column(vec![1.0; 3])));
+    (0..3).for_each(|j| assert!((x[(j, 0)] * unit[j] - 1.0).abs() < 1e-12));
+
+    // In the span of the rows, so it is the solution of least norm.
+    let (wide, x) = (transpose(&tall), product(&plain, &random(3, 1, 2)));
+    assert_close(&Pseudoinverse::new(&wide).solve(&product(&wide, &x)), &x, 1e-12);
+}

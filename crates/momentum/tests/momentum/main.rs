@@ -1,0 +1,4 @@
+//! The momentum drivers, against their recursions and their rates.
+
+mod rates;
+mod recursion;
