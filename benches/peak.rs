@@ -92,9 +92,8 @@ fn main() {
                 let entries = one.install(|| rate(|| product(problem, &mut out, precision)));
                 let count = multiply_adds(*features, precision) + extra;
                 let share = 100.0 * entries * count as f64 / peak;
-                println!(
-                    "| {name} | {label} | {features} | {entries:.2} | {count} | {peak:.1} | {share:.0}% |"
-                );
+                print!("| {name} | {label} | {features} | {entries:.2} ");
+                println!("| {count} | {peak:.1} | {share:.0}% |");
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Blocks of the matrix on one thread, with the rows packed as tiles for the occasion.
 
-use sketchmo_linalg::{Matrix, Precision, Target};
+use sketchmo_linalg::{Matrix, Precision, Target, vector};
 
 use crate::KernelMatrix;
 use crate::products::{CALL, Call};
@@ -89,8 +89,9 @@ impl KernelMatrix<'_> {
                     continue;
                 }
                 simd::evaluate(level, entries, (packed, panel), (strip, count), shape.profile);
+                let columns = panel.near[..count].iter().zip(entries.chunks_exact(T::STRIP));
                 simd::dispatch!(level, _s => {
-                    for (j, values) in panel.near[..count].iter().zip(entries.chunks_exact(T::STRIP)) {
+                    for (j, values) in columns {
                         let first = if lower { start.max(column(j)) } else { start };
                         let out = &mut out.col_mut(column(j))[first..end];
                         if out.len() == T::STRIP {
@@ -141,7 +142,10 @@ impl KernelMatrix<'_> {
                 sums.clear();
                 sums.resize(rows.len() * targets, 0.0);
                 evaluated += sweep.add(sums, tile, None);
-                scales.scatter(out, index * TILE..index * TILE + rows.len(), sums);
+                for (t, sums) in sums.chunks_exact(rows.len()).enumerate() {
+                    let out = &mut out.col_mut(t)[index * TILE..][..rows.len()];
+                    vector::add_scaled(out, scales.inverse(t), sums);
+                }
             }
             evaluated
         })

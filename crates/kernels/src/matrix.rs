@@ -19,10 +19,10 @@ const FEW_QUERIES: usize = 2 * TILE;
 
 /// The matrix of k(xᵢ, xⱼ) over a set of points, computed on demand.
 ///
-/// It holds its own copies of the points, at most 20 bytes for each coordinate, and borrows only
-/// its [team](Self::team). Indices are those of the points as given. As with a stored matrix, an
-/// index out of range or operands of the wrong shape in a [`SymmetricOperator`] method are a bug
-/// in the caller, and panic.
+/// It holds its own copies of the points, up to about 20 bytes for each coordinate, and borrows
+/// only its [team](Self::team). Indices are those of the points as given. As with a stored matrix,
+/// an index out of range or operands of the wrong shape in a [`SymmetricOperator`] method are a
+/// bug in the caller, and panic.
 pub struct KernelMatrix<'a> {
     pub(crate) kernel: Kernel,
     pub(crate) shape: Shape,

@@ -18,6 +18,8 @@ use crate::tile::{Staging, Tile};
 
 /// Waking other threads pays from about this many operations, a tenth of a millisecond.
 const PARALLEL_WORK: usize = 3_000_000;
+/// The same, for sums that are put back in the user's order.
+const PARALLEL_SCATTER: usize = 200_000;
 /// The most coordinates that are gathered at once, so that they stay in the last cache.
 const GATHERED: usize = 1 << 19;
 /// The symmetric product makes more tasks than threads only while their sums fit in these bytes.
@@ -189,8 +191,20 @@ fn finish(
     let last = sums.len() - 1;
     sums[last] = evaluated as f64;
     team.sum(sums);
-    for (tile, sums) in split(sums, tiles, out.ncols()) {
-        scales.scatter(out, tile.rows.iter().copied(), sums);
+    // One target at a time, because the rows are scattered and one column is likelier to be cached.
+    let (n, targets) = (out.nrows().max(1), out.ncols());
+    let scatter = |(t, column): (usize, &mut [f64])| {
+        let (inverse, mut start) = (scales.inverse(t), 0);
+        for Tile { rows, .. } in tiles {
+            let line = &sums[start + t * rows.len()..];
+            rows.iter().zip(line).for_each(|(&i, sum)| column[i] += inverse * sum);
+            start += targets * rows.len();
+        }
+    };
+    if targets > 1 && last >= PARALLEL_SCATTER {
+        out.as_mut_slice().par_chunks_mut(n).enumerate().for_each(scatter);
+    } else {
+        out.as_mut_slice().chunks_mut(n).enumerate().for_each(scatter);
     }
     sums[last] as u64
 }

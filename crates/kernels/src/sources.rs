@@ -108,17 +108,9 @@ impl Scales {
         out
     }
 
-    /// Adds `sums`, which has a column of scaled sums for each target, to the `rows` of `out`.
-    pub fn scatter(
-        &self,
-        out: &mut Matrix,
-        rows: impl ExactSizeIterator<Item = usize> + Clone,
-        sums: &[f64],
-    ) {
-        for (t, (scale, sums)) in self.0.iter().zip(sums.chunks_exact(rows.len())).enumerate() {
-            let (column, inverse) = (out.col_mut(t), scale.recip());
-            rows.clone().zip(sums).for_each(|(i, sum)| column[i] += inverse * sum);
-        }
+    /// The factor that undoes a target's scale.
+    pub fn inverse(&self, target: usize) -> f64 {
+        self.0[target].recip()
     }
 }
 

@@ -9,7 +9,7 @@ macro_rules! by_targets {
         by_targets!(@ $targets, $first, $count, $body, 5 3 2 1);
     }};
     (@ $targets:expr, $first:ident, $count:ident, $body:expr, $($size:literal)*) => {$(
-        while $first + $size <= $targets {
+        while $targets - $first >= $size {
             const $count: usize = $size;
             $body;
             $first += $size;

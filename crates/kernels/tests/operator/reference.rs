@@ -48,6 +48,25 @@ fn indicators_cost_nothing_and_match_the_reference() {
 }
 
 #[test]
+fn large_sets_of_indicators_are_separated_and_multiplied_right() {
+    // Twelve categories of falling frequency, and enough targets to scatter them in parallel.
+    let (n, noise) = (20_000, random(20_000, 3, 17));
+    let points = Matrix::from_fn(n, 14, |i, k| match k {
+        0 | 1 => noise[(i, k)],
+        _ if (-noise[(i, 2)].abs().log2()) as usize == k - 2 => k as f64,
+        _ => -0.1,
+    });
+    let kernel = Kernel::new(Family::Rbf, &[0.2]).unwrap();
+    let matrix = KernelMatrix::new(&kernel, &points).unwrap();
+    assert!(matrix.features_per_entry() < 2.1);
+    let (columns, w) = (indices(20, n, 18), random(20, 10, 19));
+    let want = times(&Matrix::from_fn(n, 20, |i, j| matrix.entry(i, columns[j])), &w);
+    let mut out = Matrix::zeros(n, 10);
+    matrix.add_columns(&mut out, &columns, &w, Precision::Single);
+    assert_close(&out, &want, 3e-6, "add_columns");
+}
+
+#[test]
 fn long_products_and_new_points_match_the_reference() {
     let kernel = Kernel::new(Family::Rbf, &[2.0]).unwrap();
     let (points, queries, w) = (random(9000, 2, 9), random(70, 2, 10), random(9000, 2, 11));
