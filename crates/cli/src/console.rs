@@ -44,7 +44,11 @@ impl Console {
     }
 
     /// Writes a file atomically, or standard output. A reader that has left is not an error.
-    pub fn write(self, path: &Path, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    pub fn write(
+        self,
+        path: &Path,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Failure> {
         if !self.speaks {
             return Ok(());
         }
@@ -79,7 +83,9 @@ impl Console {
         for &path in outputs.iter().filter(|path| !is_stream(path)) {
             if identity(path).is_some_and(|file| taken.contains(&file)) {
                 let path = path.display();
-                return Err(Failure::Input(format!("{path} is named twice, and would be overwritten; choose another name for the output")));
+                return Err(Failure::Input(format!(
+                    "{path} is named twice, and would be overwritten; choose another name for the output"
+                )));
             }
             taken.extend(identity(path));
             if self.speaks {

@@ -5,7 +5,11 @@ use std::ops::RangeInclusive;
 type Parsed<T> = Result<T, &'static str>;
 
 fn number(text: &str, holds: impl Fn(f64) -> bool, requirement: &'static str) -> Parsed<f64> {
-    text.trim().parse().ok().filter(|&value: &f64| value.is_finite() && holds(value)).ok_or(requirement)
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|&value: &f64| value.is_finite() && holds(value))
+        .ok_or(requirement)
 }
 
 pub fn finite(text: &str) -> Parsed<f64> {
@@ -29,7 +33,10 @@ pub fn count(text: &str) -> Parsed<usize> {
 }
 
 pub fn threads(text: &str) -> Parsed<usize> {
-    count(text).ok().filter(|&count| count <= 4096).ok_or("it must be a whole number from 1 to 4096")
+    count(text)
+        .ok()
+        .filter(|&count| count <= 4096)
+        .ok_or("it must be a whole number from 1 to 4096")
 }
 
 /// Bytes, with an optional K, M, G or T for a power of 1024.
@@ -37,7 +44,9 @@ pub fn size(text: &str) -> Parsed<u64> {
     const REQUIREMENT: &str = "it must be a size such as 500M or 1.5G";
     let text = text.to_ascii_lowercase();
     let text = text.strip_suffix("ib").or(text.strip_suffix('b')).unwrap_or(&text);
-    let unit = (1..).zip(['k', 'm', 'g', 't']).find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
+    let unit = (1..)
+        .zip(['k', 'm', 'g', 't'])
+        .find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
     let (amount, power) = unit.unwrap_or((text, 0));
     Ok((number(amount, |amount| amount > 0.0, REQUIREMENT)? * 1024_f64.powi(power)) as u64)
 }
@@ -48,7 +57,9 @@ pub fn delimiter(text: &str) -> Parsed<char> {
         "semicolon" => Ok(';'),
         "tab" | "\\t" => Ok('\t'),
         "space" => Ok(' '),
-        _ => text.parse().map_err(|_| "it must be one character, or comma, semicolon, tab or space"),
+        _ => {
+            text.parse().map_err(|_| "it must be one character, or comma, semicolon, tab or space")
+        }
     }
 }
 
@@ -64,7 +75,9 @@ pub fn lines(text: &str) -> Parsed<RangeInclusive<u64>> {
 mod tests {
     #[test]
     fn sizes_are_powers_of_1024() {
-        for (text, bytes) in [("512", 512), ("2k", 2048), ("1.5GiB", 3 << 29), ("100 MB", 100 << 20)] {
+        for (text, bytes) in
+            [("512", 512), ("2k", 2048), ("1.5GiB", 3 << 29), ("100 MB", 100 << 20)]
+        {
             assert_eq!(super::size(text), Ok(bytes));
         }
         assert!(["", "G", "-1M", "1X", "inf"].iter().all(|text| super::size(text).is_err()));

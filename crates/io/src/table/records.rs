@@ -118,9 +118,10 @@ pub(super) fn sample(text: &str, delimiter: u8) -> Vec<Row> {
         counted += usize::from(!comment);
         rows.push(Row { line: records.line(), comment, cells: records.cells.clone() });
     }
-    // When nearly every row starts with `#`, it belongs to the data, as in a column of colours.
+    // When most rows start with `#`, it belongs to the data, as in a column of colours.
     let length = rows.last().filter(|last| last.comment).map_or(0, |last| last.cells.len());
-    if length > 1 && counted < 2 {
+    let alike = rows.iter().filter(|row| row.comment && row.cells.len() == length).count();
+    if length > 1 && alike > counted {
         rows.iter_mut().for_each(|row| row.comment &= row.cells.len() != length);
     }
     rows

@@ -65,6 +65,10 @@ fn a_table_without_a_header_keeps_its_first_row() {
         assert_eq!(data.features, rows(&[[1.0, 0.0, 1.0], [0.0, 1.0, 3.0]]), "{text}");
         assert_eq!(data.schema.targets(), ["column3"]);
     }
+    for text in ["a,x\nb,y\na,y\nb,x\n", "k,label\na,x\nb,y\na,y\nb,x\n"] {
+        let only_words = dataset(text, &Selection::new().classify(true)).unwrap();
+        assert_eq!(only_words.targets.as_slice(), [-1.0, 1.0, 1.0, -1.0]);
+    }
 }
 
 #[test]
