@@ -100,12 +100,21 @@ impl<'a> Run<'a> {
         let mut observer = |at: &Progress<'_>| {
             // The first sight of a resumed run shows that its checkpoint was accepted.
             if let Some(path) = resuming.take_if(|_| at.iterations > 0) {
-                let message = format!("resuming from {} at iteration {}", path.display(), at.iterations);
+                let message =
+                    format!("resuming from {} at iteration {}", path.display(), at.iterations);
                 if !console.quiet {
                     watcher.above_bar(|| console.tell(message));
                 }
-            } else if at.measured && let Ok(mut history) = history.lock() {
-                history.record([at.iterations as f64, at.rows_sampled as f64, at.passes, at.seconds, at.residual]);
+            } else if at.measured
+                && let Ok(mut history) = history.lock()
+            {
+                history.record([
+                    at.iterations as f64,
+                    at.rows_sampled as f64,
+                    at.passes,
+                    at.seconds,
+                    at.residual,
+                ]);
             }
             watcher.see(at, String::new)
         };

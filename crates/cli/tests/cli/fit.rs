@@ -209,7 +209,8 @@ fn a_request_beyond_the_memory_limit_states_the_size_needed() {
 #[test]
 #[ignore = "takes a minute"]
 fn a_hundred_thousand_rows_need_no_stored_kernel_matrix() {
-    let rows: String = (0..100_000).map(|i| format!("{i},{}\n", (f64::from(i) / 2e4).sin())).collect();
+    let rows: String =
+        (0..100_000).map(|i| format!("{i},{}\n", (f64::from(i) / 2e4).sin())).collect();
     let folder = Folder::new();
     // The matrix would take 80 GB.
     folder.write("t.csv", format!("x,y\n{rows}")).succeed("fit t.csv --max-memory 500M -o m");

@@ -143,7 +143,8 @@ impl<'a> Sample<'a> {
     fn recurs(&self, at: usize) -> bool {
         let (row, below) = (&self.rows[at], &self.rows[at + 1..]);
         let again = |(j, cell): &(usize, &str)| {
-            !cell.is_empty() && below.iter().any(|other| other.cells.get(*j).map(text::trim) == Some(cell))
+            !cell.is_empty()
+                && below.iter().any(|other| other.cells.get(*j).map(text::trim) == Some(cell))
         };
         2 * row.trimmed().enumerate().filter(again).count() > row.filled()
     }

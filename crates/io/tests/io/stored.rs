@@ -4,8 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use sketchmo::{Control, Dense, Family, Kernel, Matrix, MethodName, Model, Options, Scaling, Snapshot};
-use sketchmo_io::{Reader, Selection, read_checkpoint, read_model, write_atomically, write_checkpoint, write_model};
+use sketchmo::{
+    Control, Dense, Family, Kernel, Matrix, MethodName, Model, Options, Scaling, Snapshot,
+};
+use sketchmo_io::{
+    Reader, Selection, read_checkpoint, read_model, write_atomically, write_checkpoint, write_model,
+};
 
 use crate::{assert_refused, dataset, rows, table};
 
@@ -23,7 +27,8 @@ fn predict(path: &Path, text: &str) -> Matrix {
 fn model(family: Family) -> Model {
     let points = rows(&[[0.1, 1.0], [2.0, -3.0], [0.5, 0.25]]);
     let coefficients = rows(&[[1.0, 0.3], [-2.0, 0.0], [1.0 / 3.0, 7.0]]);
-    let model = Model::new(Kernel::new(family, &[0.3, 0.7]).unwrap(), points, coefficients).unwrap();
+    let model =
+        Model::new(Kernel::new(family, &[0.3, 0.7]).unwrap(), points, coefficients).unwrap();
     let scaling = Scaling::new(vec![1.0, -1.0], vec![0.1, 3.0]).unwrap();
     model.with_scaling(scaling).unwrap().with_intercepts(vec![5.0, 0.1]).unwrap()
 }
@@ -41,7 +46,9 @@ fn the_version_1_checkpoint_resumes_its_own_run_only() {
     // The state after one iteration of CG, which ends in as many iterations as there are unknowns.
     let snapshot = read_checkpoint(fixture("version-1.checkpoint")).unwrap();
     let (a, options) = (rows(&[[2.0, 1.0], [1.0, 3.0]]), Options::new().method(MethodName::Cg));
-    let resume = |b: [f64; 2]| sketchmo::solve_with(&Dense::new(&a), &b, 0.0, &options, Control::new().resume(&snapshot));
+    let resume = |b: [f64; 2]| {
+        sketchmo::solve_with(&Dense::new(&a), &b, 0.0, &options, Control::new().resume(&snapshot))
+    };
     let solution = resume([3.0, 5.0]).unwrap();
     assert_eq!(solution.report.iterations, 2);
     assert!((solution.x[(0, 0)] - 0.8).abs() < 1e-12 && (solution.x[(1, 0)] - 1.4).abs() < 1e-12);
