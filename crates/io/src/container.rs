@@ -108,9 +108,7 @@ pub(crate) fn read<T: DeserializeOwned>(
         );
         return Err(Error::new(&name, problem));
     }
-    if !bytes
-        .split_last_chunk()
-        .is_some_and(|(covered, sum)| xxh64(covered, 0).to_le_bytes() == *sum)
+    if bytes.split_last_chunk().is_none_or(|(covered, sum)| xxh64(covered, 0).to_le_bytes() != *sum)
     {
         return Err(damaged(&name, "its checksum does not match"));
     }

@@ -56,6 +56,14 @@ impl Table {
                 Some(text) => {
                     let (values, literal) = (text.sorted(&kept), roles.categorical[j]);
                     self.check_categories(j, text, &values, rows, literal)?;
+                    if values.len() == 1 && rows > 1 && !literal {
+                        notes.push(format!(
+                            "{}, column {}: the text is the same in every row, yet counts as a \
+                             feature; --drop leaves it out",
+                            self.file,
+                            quoted(&name)
+                        ));
+                    }
                     Ok(Feature::Category { name, values, literal })
                 }
                 None => {

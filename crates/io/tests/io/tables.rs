@@ -158,6 +158,24 @@ fn a_column_of_identifiers_names_the_flag_that_drops_it() {
 }
 
 #[test]
+fn whatever_is_guessed_or_left_out_is_noted() {
+    let cases: [(&[u8], &str); 6] = [
+        (b"Sales\n\nx,y\n1,2\n3,4\n", "below the title \"Sales\""),
+        (b",x,y\n0,1,2\n1,3,4\n", "row index"),
+        (b"1,2\n3,4\n", "no header"),
+        (b"x,x,y\n1,2,3\n", "\"x.1\""),
+        (b"gr\xf6\xdfe,y\n1,2\n", "Windows-1252"),
+        (b"remark,y\nok,2\nok,3\n", "the same in every row"),
+    ];
+    for (bytes, part) in cases {
+        let mut notes = Vec::new();
+        let table = Reader::new().table_from_bytes("t", bytes.into(), &mut notes).unwrap();
+        table.dataset(&Selection::new(), &mut notes).unwrap();
+        assert!(matches!(&notes[..], [note] if note.contains(part)), "{notes:?}");
+    }
+}
+
+#[test]
 fn columns_are_chosen_by_name_or_position() {
     let text = "a,Big B,c,w\n1,2,7,0.5\n4,5,9,2\n";
     let data = dataset(text, &Selection::new().weights("w")).unwrap();
