@@ -80,6 +80,17 @@ fn every_method_resumes_from_a_spent_budget_to_the_same_bits() {
 }
 
 #[test]
+fn a_finished_search_is_kept_in_the_checkpoint() {
+    let folder = Folder::new();
+    let fit = "fit t.csv --ridge 0.1,1 --method cd --block-size 8 --checkpoint c --json";
+    let cut =
+        folder.write("t.csv", smooth(50)).run(&format!("{fit} --max-iterations 9")).ended(3, &[]);
+    // A second search would run its trials to the tolerance.
+    assert_eq!(cut.json()["search"][0]["converged"], false);
+    assert_eq!(folder.succeed(fit).json()["search"], cut.json()["search"]);
+}
+
+#[test]
 fn a_checkpoint_of_another_run_is_refused_and_kept() {
     let folder = Folder::new();
     let fit = format!("{SLOW_FIT} --checkpoint c --max-iterations 5");
