@@ -9,10 +9,16 @@ const RIGHT: f64 = 610.0;
 const TOP: f64 = 40.0;
 const BOTTOM: f64 = 350.0;
 
-pub fn write_svg(out: &mut dyn Write, title: &str, points: &[Point], tolerance: f64) -> io::Result<()> {
+pub fn write_svg(
+    out: &mut dyn Write,
+    title: &str,
+    points: &[Point],
+    tolerance: f64,
+) -> io::Result<()> {
     // A residual of exactly 0 is drawn at the level of rounding.
     let level = |residual: f64| if residual > 0.0 { residual.log10() } else { -17.0 };
-    let curve = points.iter().filter(|point| point[4].is_finite()).map(|point| (point[2], level(point[4])));
+    let curve =
+        points.iter().filter(|point| point[4].is_finite()).map(|point| (point[2], level(point[4])));
     let curve: Vec<_> = curve.collect();
     let levels = || curve.iter().map(|point| point.1).chain([0.0, level(tolerance)]);
     let low = levels().fold(-1.0, f64::min).floor();
@@ -21,7 +27,10 @@ pub fn write_svg(out: &mut dyn Write, title: &str, points: &[Point], tolerance: 
     let x = |passes: f64| LEFT + (RIGHT - LEFT) * passes / longest;
     let y = |level: f64| BOTTOM - (BOTTOM - TOP) * (level - low) / (high - low);
 
-    writeln!(out, r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 400" width="640" height="400" font-family="sans-serif" font-size="12" text-anchor="middle">"#)?;
+    writeln!(
+        out,
+        r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 640 400" width="640" height="400" font-family="sans-serif" font-size="12" text-anchor="middle">"#
+    )?;
     writeln!(out, r#"<rect width="640" height="400" fill="white"/>"#)?;
     writeln!(out, r#"<text x="340" y="24" font-size="14">{}</text>"#, escaped(title))?;
     writeln!(out, r#"<text x="340" y="388">passes over the matrix</text>"#)?;
@@ -41,14 +50,22 @@ pub fn write_svg(out: &mut dyn Write, title: &str, points: &[Point], tolerance: 
     }
     let goal = y(level(tolerance));
     writeln!(out, r#"<path d="M{LEFT} {goal:.1}H{RIGHT}" stroke="gray" stroke-dasharray="5 4"/>"#)?;
-    writeln!(out, r#"<text x="76" y="{goal:.1}" dy="-5" text-anchor="start" fill="gray">tolerance</text>"#)?;
+    writeln!(
+        out,
+        r#"<text x="76" y="{goal:.1}" dy="-5" text-anchor="start" fill="gray">tolerance</text>"#
+    )?;
     write!(out, r#"<polyline fill="none" stroke="steelblue" stroke-width="2" points=""#)?;
     for &(passes, level) in &curve {
         write!(out, "{:.1},{:.1} ", x(passes), y(level))?;
     }
     writeln!(out, r#""/>"#)?;
     if let Some(&(passes, level)) = curve.last() {
-        writeln!(out, r#"<circle cx="{:.1}" cy="{:.1}" r="4" fill="steelblue"/>"#, x(passes), y(level))?;
+        writeln!(
+            out,
+            r#"<circle cx="{:.1}" cy="{:.1}" r="4" fill="steelblue"/>"#,
+            x(passes),
+            y(level)
+        )?;
     }
     writeln!(out, "</svg>")
 }

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-pub use self::reading::{MissingRule, Reading};
+use self::reading::{MissingRule, Reading};
 pub use self::solver::Solver;
 
 const EXAMPLES: &str = "\
@@ -44,7 +44,7 @@ Examples:
 
 /// Fit exact kernel ridge regression and solve linear systems with randomized block methods
 #[derive(Parser)]
-#[command(name = "sketchmo", version, after_help = EXAMPLES)]
+#[command(name = "sketchmo", bin_name = "sketchmo", version, after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -92,7 +92,7 @@ pub struct Fit {
     pub reading: Reading,
 }
 
-#[derive(Args, Debug)]
+#[derive(Args)]
 #[command(next_help_heading = "Columns (by name, or by position from 1)")]
 pub struct Columns {
     /// The columns to predict [default: the last]

@@ -38,7 +38,7 @@ enum Mark {
     Comma,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
+#[derive(Clone, Copy, ValueEnum)]
 pub enum MissingRule {
     Refuse,
     Drop,
@@ -56,8 +56,8 @@ impl From<MissingRule> for Missing {
 }
 
 impl Reading {
-    pub fn reader(&self, max_memory: u64) -> Reader {
-        let mut reader = Reader::new().max_memory(max_memory);
+    pub fn reader(&self, max_memory: Option<u64>) -> Reader {
+        let mut reader = max_memory.into_iter().fold(Reader::new(), Reader::max_memory);
         if let Some(delimiter) = self.delimiter {
             reader = reader.delimiter(delimiter);
         }

@@ -3,7 +3,7 @@
 use super::records::{self, Row};
 use crate::error::quoted;
 use crate::number::{self, Cell};
-use crate::{Decimal, Error};
+use crate::{Decimal, Error, text};
 
 pub(super) struct Layout {
     /// The header's cells, one for each column; some may be empty.
@@ -123,7 +123,9 @@ impl<'a> Sample<'a> {
             let fits = row.cells.len() + 1 >= width && row.width() <= self.length;
             (wordy && names).then_some((fits, row.filled().min(width), !comment))
         };
-        let Some(data) = data else { return (0..rows.len()).find(|&at| rank(at).is_some()) };
+        let Some(data) = data else {
+            return (0..rows.len()).find(|&at| rank(at).is_some()).filter(|&at| !self.recurs(at));
+        };
         let mut best = (0..data).filter(|&at| rank(at).is_some()).max_by_key(|&at| rank(at))?;
         // Of equal rows that touch, the first has the names. The next may be units or spoilt data,
         // and is reported when it is read.
@@ -135,6 +137,16 @@ impl<'a> Sample<'a> {
             best -= 1;
         }
         Some(best)
+    }
+
+    /// Whether most cells of a row come again below it, as categories do and names do not.
+    fn recurs(&self, at: usize) -> bool {
+        let (row, below) = (&self.rows[at], &self.rows[at + 1..]);
+        let again = |(j, cell): &(usize, &str)| {
+            !cell.is_empty()
+                && below.iter().any(|other| other.cells.get(*j).map(text::trim) == Some(cell))
+        };
+        2 * row.trimmed().enumerate().filter(again).count() > row.filled()
     }
 
     /// Whether a first row that has numbers in it is a header all the same.

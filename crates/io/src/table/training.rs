@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use sketchmo_linalg::Matrix;
 
 use super::column::{Categories, Numbers, only};
-use super::schema::{Feature, push_indicators, push_numbers};
+use super::schema::{Description, Feature, push_indicators, push_numbers};
 use super::selection::Roles;
 use super::{Body, Missing, Naming, Schema, Selection, Table};
 use crate::error::quoted;
@@ -56,6 +56,14 @@ impl Table {
                 Some(text) => {
                     let (values, literal) = (text.sorted(&kept), roles.categorical[j]);
                     self.check_categories(j, text, &values, rows, literal)?;
+                    if values.len() == 1 && rows > 1 && !literal {
+                        notes.push(format!(
+                            "{}, column {}: the text is the same in every row, yet counts as a \
+                             feature; --drop leaves it out",
+                            self.file,
+                            quoted(&name)
+                        ));
+                    }
                     Ok(Feature::Category { name, values, literal })
                 }
                 None => {
@@ -66,14 +74,14 @@ impl Table {
         let features = roles.features.iter().map(describe).collect::<Result<_, Error>>()?;
         let labels = columns.texts.get(&roles.targets[0]);
         let classes = labels.map(|labels| self.classes(roles.targets[0], labels, &kept, rows));
-        let schema = Schema {
+        let schema = Schema(Description {
             naming: self.naming,
             columns: self.names.clone(),
             features,
             targets: roles.targets.iter().map(|&j| self.names[j].clone()).collect(),
             classes: classes.transpose()?,
             fills: selection.missing == Missing::Fill,
-        };
+        });
         let (width, outputs) = (schema.feature_count(), schema.output_count());
         if width > limits::COLUMNS {
             return Err(super::too_wide(&self.file, width));
@@ -92,7 +100,7 @@ impl Table {
         }
         let weights = roles.weights.map(|j| self.weights(j, &columns.numbers[&j], &kept));
         let mut features = Vec::with_capacity(rows * width);
-        for (j, feature) in roles.features.iter().zip(&schema.features) {
+        for (j, feature) in roles.features.iter().zip(&schema.0.features) {
             match feature {
                 // Each column is freed as it is copied.
                 Feature::Number { mean, .. } => {
@@ -136,8 +144,8 @@ impl Table {
             } else if column.is_text() && !is_weights {
                 return Err(self.cell_error(column.first_word.unwrap_or(0), j, |cell, _| {
                     format!(
-                        "the target holds text, such as {}; pass --classify to predict labels, or \
-                         choose another column with --target",
+                        "the target holds text, such as {}; pass --classify to predict labels, \
+                         choose another column with --target, or remove the units from numbers",
                         quoted(cell)
                     )
                 }));

@@ -3,6 +3,7 @@
 mod matrices;
 mod peers;
 mod properties;
+mod stored;
 mod tables;
 mod writing;
 
