@@ -1,0 +1,101 @@
+"""The dual system of kernel ridge regression, (K + alpha/weights)·w = y, and its predictions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _core
+from ._inputs import Floats, floats
+from ._kernels import Kernel, strips
+from ._report import Report, combined
+from ._worker import Worker
+
+# Least squares hold five n × n matrices, and take a pivoted factorisation.
+_MOST_ROWS_FOR_LEAST_SQUARES = 5000
+
+
+class Dual:
+    """The system of some training rows, ready for any targets and alphas."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        points: Any,
+        weights: Floats,
+        worker: Worker,
+        options: Mapping[str, object],
+    ) -> None:
+        self.kernel, self.points, self.weights = kernel, points, weights
+        self.worker, self.options = worker, options
+        self.kept = weights > 0
+
+    def solve(self, targets: Floats, alphas: Floats) -> tuple[Floats, Report]:
+        """The coefficients, 0 in rows of weight 0. Targets of equal alpha share a solve."""
+        coefficients, reports = np.zeros(targets.shape), []
+        for alpha in np.unique(alphas):
+            group = alphas == alpha
+            solution, report = self._regularised(targets[:, group], float(alpha))
+            if alpha == 0 and report.stop in ("stagnated", "diverged", "breakdown"):
+                solution, report = self._least_squares(targets[:, group], solution, report)
+            coefficients[np.ix_(self.kept, group)] = solution
+            reports.append(report)
+        return coefficients, combined(reports)
+
+    @cached_property
+    def _stored(self) -> Floats:
+        return self.kernel.matrix(self.points, self.kept)
+
+    def _regularised(self, targets: Floats, alpha: float) -> tuple[Floats, Report]:
+        if self.kernel.is_matrix_free(self.points):
+            x, parts = floats("X", self.points, (2,)), self.kernel.parts(self.points.shape[1])
+            job = partial(
+                _core.fit, kernel=parts, x=x, y=targets, weights=self.weights, ridge=alpha
+            )
+        else:
+            with np.errstate(over="ignore"):
+                shifts = np.minimum(alpha / self.weights[self.kept], 1e300)
+            b = targets[self.kept]
+            job = partial(_core.solve_regularised, k=self._stored, shifts=shifts, b=b)
+        solution, fields = self.worker.run(lambda call: job(call, options=dict(self.options)))
+        return solution, Report(**fields)
+
+    def _least_squares(self, targets: Floats, best: Floats, first: Report) -> tuple[Floats, Report]:
+        """scikit-learn's answer for a singular K: weighted least squares, of least norm."""
+        named = self.options.get("method") not in (None, "auto")
+        if named or self.kernel.gamma_per_feature or len(best) > _MOST_ROWS_FOR_LEAST_SQUARES:
+            return best, first
+        roots = np.sqrt(self.weights[self.kept])[:, np.newaxis]
+        a, b = roots * self._stored * roots.T, roots * targets[self.kept]
+        options = {**self.options, "method": "direct"}
+        solution, fields = self.worker.run(lambda call: _core.solve(call, a, b, None, 0, options))
+        second = Report(**fields)
+        note = "the kernel matrix is singular, so least squares took over"
+        return roots * solution, replace(
+            second,
+            passes=first.passes + second.passes,
+            seconds=first.seconds + second.seconds,
+            notes=(note, *second.notes),
+        )
+
+
+def predict(
+    kernel: Kernel, points: Any, coefficients: Floats, queries: Any, worker: Worker
+) -> Floats:
+    """K(queries, points)·coefficients, without the whole of that matrix."""
+    (size, features), count = points.shape, queries.shape[0]
+    if not kernel.is_matrix_free(points):
+        blocks = (kernel.between(queries[rows], points) for rows in strips(count, size))
+        return np.vstack([block @ coefficients for block in blocks])
+    job = partial(
+        _core.predict,
+        kernel=kernel.parts(features),
+        points=floats("X_fit_", points, (2,)),
+        coefficients=coefficients,
+    )
+    pieces = strips(count, features) if sparse.issparse(queries) else [slice(None)]
+    dense = (floats("X", queries[rows], (2,)) for rows in pieces)
+    return np.vstack([worker.run(partial(job, queries=piece)) for piece in dense])

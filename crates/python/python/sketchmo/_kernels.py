@@ -1,0 +1,127 @@
+"""An estimator's kernel: whether the solver computes it, and its matrix if not."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.metrics.pairwise import euclidean_distances, kernel_metrics, pairwise_kernels
+
+from ._inputs import Floats, floats, number, one_for_each
+
+_TWICE_NU = {"matern12": 1, "matern32": 3, "matern52": 5}
+_MATRIX_FREE = {"linear", "poly", "polynomial", "rbf", "laplacian", *_TWICE_NU}
+# Entries in a strip of a matrix: few enough that Ctrl-C is heard between strips.
+_STRIP_ENTRIES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The kernel parameters of `KernelRidge`."""
+
+    function: str | Callable[..., float]
+    gamma: Any
+    degree: float
+    coef0: float
+    params: Mapping[str, Any] | None
+
+    def check(self, features: int) -> None:
+        """Raises ValueError if a parameter is unfit for rows of this many features."""
+        names = sorted({"precomputed", *_MATRIX_FREE, *kernel_metrics()})
+        if not (callable(self.function) or self._name in names):
+            choices = f"a callable or one of {', '.join(names)}"
+            raise ValueError(f"kernel is {self.function!r}, but it must be {choices}")
+        if self.gamma_per_feature and self._name not in _MATRIX_FREE:
+            raise ValueError(f"gamma must be one number for the kernel {self.function!r}")
+        self._gammas(features)
+        number("degree", self.degree, 0)
+        number("coef0", self.coef0)
+        if not isinstance(self.params, Mapping | None):
+            raise ValueError(f"kernel_params is {self.params!r}, but it must be a dict or None")
+
+    @property
+    def is_precomputed(self) -> bool:
+        """Whether the estimator's rows are rows of the kernel matrix."""
+        return self._name == "precomputed"
+
+    @property
+    def gamma_per_feature(self) -> bool:
+        """Whether gamma is an array, which only the solver's own kernels take."""
+        return np.ndim(self.gamma) > 0
+
+    def is_matrix_free(self, points: Any) -> bool:
+        """Whether the solver computes the entries for these training rows as it needs them."""
+        rows, features = points.shape
+        # The solver's dense copies take 48 bytes a feature, and a stored matrix 8 bytes a row.
+        too_wide = sparse.issparse(points) and features > max(256, rows // 6)
+        return self._name in _MATRIX_FREE and (self.gamma_per_feature or not too_wide)
+
+    def parts(self, features: int) -> tuple[str, list[float], float, float]:
+        """A matrix-free kernel, as the compiled module takes it."""
+        name = "polynomial" if self._name == "poly" else self._name
+        gammas = self._gammas(features)[: features if self.gamma_per_feature else 1]
+        return name, gammas.tolist(), float(self.degree), float(self.coef0)
+
+    def matrix(self, points: Any, kept: Any) -> Floats:
+        """The symmetric kernel matrix of the training rows in the mask `kept`."""
+        if self.is_precomputed:
+            if points.shape[0] != points.shape[1]:
+                raise ValueError(f"a precomputed kernel must be square, but X is {points.shape}")
+            given = floats("X", points, (2,))
+            return _symmetrised(given if kept.all() else given[np.ix_(kept, kept)])
+        points = points[kept]
+        size = points.shape[0]
+        matrix = np.empty((size, size))
+        for rows in strips(size, size):
+            diagonal = self.between(points[rows], None)
+            matrix[rows, rows] = (diagonal + diagonal.T) / 2
+            if rows.start > 0:
+                left = self.between(points[rows], points[: rows.start])
+                matrix[rows, : rows.start], matrix[: rows.start, rows] = left, left.T
+        return matrix
+
+    def between(self, queries: Any, points: Any | None) -> Floats:
+        """The kernel between two sets of rows, or within `queries` if `points` is None."""
+        if self.is_precomputed:
+            return floats("X", queries, (2,))
+        if self._name in _TWICE_NU:
+            values = self._matern(euclidean_distances(queries, points), queries.shape[1])
+        else:
+            named = {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+            # Without a gamma, each kernel takes its own default.
+            named = {name: value for name, value in named.items() if value is not None}
+            params = (self.params or {}) if callable(self.function) else named
+            values = pairwise_kernels(queries, points, self.function, filter_params=True, **params)
+        values = floats("the kernel matrix", values, (2,))
+        if not np.isfinite(values).all():
+            raise ValueError(f"the kernel {self.function!r} gave NaN or infinity for these rows")
+        return values
+
+    def _matern(self, distances: Floats, features: int) -> Any:
+        twice_nu = _TWICE_NU[self._name]
+        r = np.sqrt(twice_nu) * self._gammas(features)[0] * distances
+        return (1 + (twice_nu >= 3) * r + (twice_nu >= 5) * r * r / 3) * np.exp(-r)
+
+    @property
+    def _name(self) -> str:
+        return self.function if isinstance(self.function, str) else ""
+
+    def _gammas(self, features: int) -> Floats:
+        gamma = 1 / features if self.gamma is None else self.gamma
+        return one_for_each("gamma", gamma, features, "feature")
+
+
+def strips(rows: int, width: int) -> Iterator[slice]:
+    """Slices that cut a matrix of this shape into strips of rows."""
+    step = max(1, _STRIP_ENTRIES // width)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def _symmetrised(matrix: Floats) -> Floats:
+    """Evens out float32's rounding. The solver accepts float64's, and refuses anything larger."""
+    roots, skew = np.sqrt(np.abs(matrix.diagonal())), 0.0
+    for rows in strips(*matrix.shape):
+        scale = np.maximum(np.abs(matrix[rows]), np.outer(roots[rows], roots)).clip(1e-300)
+        skew = max(skew, float((np.abs(matrix[rows] - matrix.T[rows]) / scale).max()))
+    return (matrix + matrix.T) / 2 if 1e-13 < skew <= 1e-4 else matrix

@@ -1,0 +1,90 @@
+"""Running compiled code so that Ctrl-C is heard at once.
+
+Python handles signals only on the main thread, and only between bytecodes, while a factorisation
+cannot be broken off. So the call is made from a second thread, which holds the arrays for as long
+as they are read, and the caller waits on a queue.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar, cast
+
+from . import _core
+from ._report import Progress
+
+T = TypeVar("T")
+
+# A wait misses a signal that the system gave to another thread, and any signal on Windows.
+_POLL_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Worker:
+    """The threads of a call, and who hears of its progress."""
+
+    threads: int | None = None
+    callback: Callable[[Progress], object] | None = None
+    interval: float = 0.0
+
+    def run(self, job: Callable[[_core.Call], T]) -> T:
+        """The result of `job`. The callback runs on this thread, while the solver waits."""
+        messages: SimpleQueue[tuple[str, Any]] = SimpleQueue()
+        replies: SimpleQueue[None] = SimpleQueue()
+
+        def relay(fields: dict[str, Any]) -> None:
+            messages.put(("progress", fields))
+            replies.get()
+
+        def work() -> None:
+            try:
+                messages.put(("result", job(call)))
+            except BaseException as error:
+                messages.put(("error", error))
+
+        threads = _inherited_threads() if self.threads is None else self.threads
+        call = _core.Call(threads, None if self.callback is None else relay, self.interval)
+        # A daemon, so that a step that was abandoned does not hold up the interpreter's exit.
+        thread = threading.Thread(target=work, name="sketchmo", daemon=True)
+        try:
+            thread.start()
+            while True:
+                kind, value = _next(messages)
+                if kind != "progress":
+                    break
+                if self.callback is not None and self.callback(Progress(**value)):
+                    call.cancel()
+                replies.put(None)
+        finally:
+            call.cancel()
+            replies.put(None)
+        thread.join()
+        if kind == "error":
+            raise value
+        return cast(T, value)
+
+
+def print_progress(progress: Progress) -> None:
+    """The callback behind `verbose`."""
+    work = f"{progress.seconds:7.1f} s {progress.passes:9.1f} passes"
+    print(f"[sketchmo] {work}   residual {progress.residual:.1e}", file=sys.stderr)
+
+
+def _next(messages: SimpleQueue[T]) -> T:
+    while True:
+        try:
+            return messages.get(timeout=_POLL_SECONDS)
+        except Empty:
+            continue
+
+
+def _inherited_threads() -> int | None:
+    """The limit in the environment. joblib sets OpenMP's so that its workers share the cores."""
+    for name in ("RAYON_NUM_THREADS", "OMP_NUM_THREADS"):
+        limit = os.environ.get(name, "")
+        if limit.isdecimal() and int(limit) > 0:
+            return min(int(limit), os.cpu_count() or 1)
+    return None

@@ -1,0 +1,81 @@
+//! One call from Python: its threads, its observer and its cancellation.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use rayon::{ThreadBuilder, ThreadPoolBuilder};
+use sketchmo::{Control, Error, Matrix, Options, Progress};
+
+use crate::convert::{progress, value_error};
+
+/// What the waiting Python thread shares with the threads that compute.
+#[pyclass(frozen, module = "sketchmo._core")]
+pub struct Call {
+    threads: Option<usize>,
+    observer: Option<Py<PyAny>>,
+    /// The least seconds between calls of the observer.
+    interval: f64,
+    cancelled: AtomicBool,
+}
+
+#[pymethods]
+impl Call {
+    #[new]
+    fn new(threads: Option<usize>, observer: Option<Py<PyAny>>, interval: f64) -> PyResult<Self> {
+        Options::new().threads(threads).check().map_err(value_error)?;
+        Ok(Self { threads, observer, interval, cancelled: AtomicBool::new(false) })
+    }
+
+    /// Stops the work at the end of its current step.
+    fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Call {
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Runs `job` without the GIL, on threads that end with it. rayon's global pool would leave a
+    /// forked child waiting for threads that it does not have.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        job: impl FnOnce() -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        let outcome = py.detach(|| {
+            ThreadPoolBuilder::new()
+                .num_threads(self.threads.unwrap_or(0))
+                .build_scoped(ThreadBuilder::run, |pool| pool.install(job))
+        });
+        outcome
+            .map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?
+            .map_err(value_error)
+    }
+
+    /// Gives `solve` a control that reports to the observer and obeys `cancel`.
+    pub fn watch<T>(&self, start: Option<&Matrix>, solve: impl FnOnce(Control<'_>) -> T) -> T {
+        let mut due = 0.0;
+        let mut observe = |state: &Progress<'_>| {
+            if let Some(observer) = &self.observer
+                && state.seconds >= due
+                && !self.is_cancelled()
+            {
+                due = state.seconds + self.interval;
+                // It fails only when the interpreter is shutting down or out of memory.
+                let told = Python::try_attach(|py| {
+                    progress(py, state).and_then(|state| observer.call1(py, (state,))).is_ok()
+                });
+                if told != Some(true) {
+                    self.cancel();
+                }
+            }
+            if self.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let control = start.map_or_else(Control::new, |start| Control::new().start(start));
+        solve(control.observer(&mut observe))
+    }
+}

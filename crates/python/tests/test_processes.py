@@ -1,0 +1,82 @@
+"""Threads, worker processes and Ctrl-C."""
+
+import multiprocessing
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from sketchmo import KernelRidge, _core
+from sketchmo._worker import Worker
+
+# A hang fails the test after this long. Nothing is timed against it.
+PATIENCE = 300
+
+ENDLESS_FIT = """
+import numpy as np
+from sketchmo import KernelRidge
+
+X = np.random.default_rng(0).normal(size=(20_000, 8))
+options = {"method": "cd", "block_size": 1, "max_passes": 1e12}
+try:
+    KernelRidge(1e-9, kernel="rbf", tol=0, verbose=True, solver_options=options).fit(X, X[:, 0])
+except KeyboardInterrupt:
+    print(KernelRidge().fit([[1]], [1]).predict([[4]]))
+"""
+
+
+def fitted_values(seed):
+    X = np.random.default_rng(seed).normal(size=(300, 3))
+    return KernelRidge(kernel="rbf", n_jobs=2).fit(X, X[:, 0]).predict(X)
+
+
+def test_a_forked_child_fits_after_its_parent_has():
+    expected = fitted_values(0)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_array_equal(pool.apply_async(fitted_values, [0]).get(PATIENCE), expected)
+
+
+def test_threads_fit_at_once_without_mixing():
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(fitted_values, range(3)))
+    assert_array_equal(together, [fitted_values(seed) for seed in range(3)])
+
+
+def test_ctrl_c_ends_a_fit_and_leaves_the_interpreter_usable():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell starts background jobs with SIGINT ignored, and children inherit that.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with subprocess.Popen([sys.executable, "-c", listen + ENDLESS_FIT], **pipes) as child:
+        try:
+            assert "residual" in child.stderr.readline()
+            child.send_signal(signal.SIGINT)
+            out, _ = child.communicate(timeout=PATIENCE)
+        finally:
+            child.kill()
+    assert (out, child.returncode) == ("[2.]\n", 0)
+
+
+def test_ctrl_c_does_not_wait_for_the_step_and_cancels_the_rest():
+    raised, finished, stops = threading.Event(), threading.Event(), []
+
+    def long_step_then_solve(call):
+        signal.raise_signal(signal.SIGINT)
+        stops.append(raised.wait(PATIENCE))
+        A, b = np.array([[2.0, 1], [1, 3]]), np.ones((2, 1))
+        stops.append(_core.solve(call, A, b, None, 0, {"method": "cg"})[1]["stop"])
+        finished.set()
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Worker().run(long_step_then_solve)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    raised.set()
+    finished.wait(PATIENCE)
+    assert stops == [True, "interrupted"]
