@@ -31,7 +31,9 @@ DESCENT = {"method": "cd", "block_size": 8}
     ],
     ids=str,
 )
-def test_check_estimator_passes(params):
+def test_check_estimator_passes(params, monkeypatch):
+    # Without it, scikit-learn skips its check of array API dispatch.
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     results = check_estimator(KernelRidge(**params), on_skip=None, on_fail=None)
     others = {r["check_name"]: r["exception"] for r in results if r["status"] != "passed"}
     assert len(results) > 40

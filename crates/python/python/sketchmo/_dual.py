@@ -14,7 +14,7 @@ from ._kernels import Kernel, strips
 from ._report import Report, combined
 from ._worker import Worker
 
-# Least squares hold five n × n matrices, and take a pivoted factorisation.
+# Least squares hold several n × n matrices, and take a pivoted factorisation.
 _MOST_ROWS_FOR_LEAST_SQUARES = 5000
 
 
@@ -69,7 +69,9 @@ class Dual:
         if named or self.kernel.gamma_per_feature or len(best) > _MOST_ROWS_FOR_LEAST_SQUARES:
             return best, first
         roots = np.sqrt(self.weights[self.kept])[:, np.newaxis]
-        a, b = roots * self._stored * roots.T, roots * targets[self.kept]
+        # A row of zeros makes the system tall, so that it is judged as least squares.
+        a = np.pad(roots * self._stored * roots.T, [(0, 1), (0, 0)])
+        b = np.pad(roots * targets[self.kept], [(0, 1), (0, 0)])
         options = {**self.options, "method": "direct"}
         solution, fields = self.worker.run(lambda call: _core.solve(call, a, b, None, 0, options))
         second = Report(**fields)
