@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+
+mod bench;
+mod cell;
+mod data;
+mod document;
+mod figure;
+mod journal;
+mod plan;
+mod plot;
+mod report;
+mod results;
+mod sources;
+mod system;
+mod tune;
+mod variant;
+mod verdict;
+mod workers;
+
+pub use bench::Bench;
+pub use cell::Filter;
+pub use plan::Plan;
+pub use report::Report;

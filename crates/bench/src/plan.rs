@@ -1,0 +1,186 @@
+//! The experiment matrix, as its TOML file gives it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use anyhow::{Context, Error, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::variant::Variant;
+
+/// A stored kernel matrix of this many rows takes 2 GiB.
+const MOST_STORED_ROWS: usize = 1 << 14;
+const LARGEST_BATCH: usize = 1 << 20;
+
+/// A checked experiment matrix. Parse one from TOML text, or take a shipped one.
+#[derive(Clone, Debug)]
+pub struct Plan(pub(crate) Settings);
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub rows: usize,
+    pub gamma: f64,
+    pub seeds: Vec<u64>,
+    /// The budget of one run, in sampled rows.
+    pub max_rows: u64,
+    pub blocks: Blocks,
+    pub data: BTreeMap<String, Data>,
+    #[serde(rename = "sweep")]
+    pub sweeps: Vec<Sweep>,
+    /// The folder of the TOML file, where data files are looked for too.
+    #[serde(skip)]
+    pub folder: Option<PathBuf>,
+}
+
+/// Block sizes, each with its largest batch.
+pub(crate) type Blocks = Vec<(usize, usize)>;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Data {
+    pub file: PathBuf,
+    pub url: Option<String>,
+    pub ridge: f64,
+    pub tolerance: f64,
+    /// Whether the right-hand side is K times a Gaussian vector, rather than the targets.
+    #[serde(default)]
+    pub planted: bool,
+    #[serde(default)]
+    pub stored: bool,
+    pub blocks: Option<Blocks>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Sweep {
+    pub name: String,
+    pub data: Option<Vec<String>>,
+    #[serde(default)]
+    pub solver: Solver,
+    pub sampler: Option<String>,
+    pub blocks: Option<Blocks>,
+    pub batches: BTreeMap<Variant, Vec<usize>>,
+    /// Batches that run even beyond a block size's largest.
+    #[serde(default)]
+    pub always: BTreeMap<Variant, Vec<usize>>,
+    /// Whether it is shown as a table rather than plotted.
+    #[serde(default)]
+    pub table: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Solver {
+    /// Block coordinate descent on (K + λI)·w = y.
+    #[default]
+    Cd,
+    /// Block Kaczmarz on X·w = X·(a Gaussian vector), for the standardised features X.
+    Kaczmarz,
+}
+
+impl Plan {
+    /// The experiments of the paper.
+    pub fn paper() -> Self {
+        include_str!("../matrices/paper.toml").parse().expect("the shipped matrix is valid")
+    }
+
+    /// A small matrix on the shipped Abalone data.
+    pub fn quick() -> Self {
+        include_str!("../matrices/quick.toml").parse().expect("the shipped matrix is valid")
+    }
+
+    /// Reads a TOML file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = std::fs::read_to_string(path)
+            .with_context(|| format!("cannot read {}", path.display()))?;
+        let mut plan: Self = text.parse().with_context(|| path.display().to_string())?;
+        plan.0.folder = path.parent().map(Path::to_path_buf);
+        Ok(plan)
+    }
+}
+
+impl FromStr for Plan {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let plan: Settings = toml::from_str(text)?;
+        ensure!(plan.rows >= 2, "rows is {}, but it must be at least 2", plan.rows);
+        ensure!(plan.max_rows > 0, "max_rows is 0, but it must be at least 1");
+        check_positive("gamma", plan.gamma)?;
+        check_blocks(&plan.blocks)?;
+        let seeds: BTreeSet<_> = plan.seeds.iter().collect();
+        let distinct = !seeds.is_empty() && seeds.len() == plan.seeds.len();
+        ensure!(distinct, "seeds is {:?}, but it must list distinct seeds", plan.seeds);
+        for (name, data) in &plan.data {
+            check_name(name)?;
+            data.check(plan.rows).with_context(|| format!("data set {name}"))?;
+        }
+        let mut names = BTreeSet::new();
+        for sweep in &plan.sweeps {
+            check_name(&sweep.name)?;
+            ensure!(names.insert(&sweep.name), "two sweeps are named {}; rename one", sweep.name);
+            sweep.check(&plan).with_context(|| format!("sweep {}", sweep.name))?;
+        }
+        Ok(Self(plan))
+    }
+}
+
+impl Data {
+    fn check(&self, rows: usize) -> Result<()> {
+        let Self { ridge, tolerance, .. } = *self;
+        let fits = (0.0..f64::INFINITY).contains(&ridge);
+        ensure!(fits, "ridge is {ridge}, but it must be finite and not negative");
+        let fits = tolerance > 0.0 && tolerance < 1.0;
+        ensure!(fits, "tolerance is {tolerance}, but it must be between 0 and 1");
+        ensure!(
+            !self.stored || rows <= MOST_STORED_ROWS,
+            "a stored matrix may have {MOST_STORED_ROWS} rows, not {rows}; remove `stored`"
+        );
+        self.blocks.as_ref().map_or(Ok(()), check_blocks)
+    }
+}
+
+impl Sweep {
+    pub fn sampler(&self) -> &str {
+        self.sampler.as_deref().unwrap_or("uniform")
+    }
+
+    fn check(&self, plan: &Settings) -> Result<()> {
+        check_name(self.sampler())?;
+        for name in self.data.iter().flatten() {
+            ensure!(plan.data.contains_key(name), "there is no data set {name:?} under [data]");
+        }
+        for batch in self.batches.values().chain(self.always.values()).flatten() {
+            let fits = (1..=LARGEST_BATCH).contains(batch);
+            ensure!(fits, "a batch size is {batch}, but it must be from 1 to {LARGEST_BATCH}");
+        }
+        self.blocks.as_ref().map_or(Ok(()), check_blocks)
+    }
+}
+
+/// Names become parts of file names and cells of spreadsheets, so they are kept plain.
+fn check_name(name: &str) -> Result<()> {
+    let plain = name.starts_with(char::is_alphanumeric)
+        && name.len() <= 64
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '.');
+    ensure!(
+        plain,
+        "the name {name:?} must be up to 64 letters, digits, `_` and `.`, and start with a letter \
+         or digit"
+    );
+    Ok(())
+}
+
+fn check_positive(name: &str, value: f64) -> Result<()> {
+    ensure!(value > 0.0 && value.is_finite(), "{name} is {value}, but it must be positive");
+    Ok(())
+}
+
+fn check_blocks(blocks: &Blocks) -> Result<()> {
+    let fits = !blocks.is_empty() && blocks.iter().all(|&(size, batch)| size > 0 && batch > 0);
+    ensure!(fits, "blocks is {blocks:?}, but it must list [block size, largest batch], from 1");
+    Ok(())
+}
