@@ -86,7 +86,7 @@ fn check_known<'a, T: Ord + fmt::Display + 'a>(
     known: impl Iterator<Item = &'a T>,
 ) -> Result<()> {
     let known: BTreeSet<&T> = known.collect();
-    let list = known.iter().map(T::to_string).collect::<Vec<_>>().join(", ");
+    let list = known.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
     for value in wanted {
         ensure!(known.contains(value), "the matrix has no {what} {value}; it has {list}");
     }
