@@ -12,6 +12,7 @@ mod plot;
 mod report;
 mod results;
 mod sources;
+mod stored;
 mod system;
 mod tune;
 mod variant;

@@ -115,7 +115,7 @@ fn legend(panels: &[Panel], width: i32) -> Vec<((i32, i32), &str, Option<Style>)
     let (mut entries, mut x, mut y) = (Vec::<(_, &str, _)>::new(), 16, 48);
     for (label, style) in keys {
         if entries.iter().all(|entry| entry.1 != label) {
-            let length = 48 + 7 * label.chars().count() as i32;
+            let length = 56 + 7 * label.chars().count() as i32;
             if x + length > width && x > 16 {
                 (x, y) = (16, y + LINE_HEIGHT);
             }

@@ -4,9 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use sketchmo_accel_baselines::Cdpp;
-use sketchmo_contraction::linalg::{
-    Dense, Matrix, Precision, Shifted, Symmetric, SymmetricOperator, Target,
-};
+use sketchmo_contraction::linalg::{Dense, Matrix, Precision, Shifted, SymmetricOperator};
 use sketchmo_contraction::sketch::{Sampler, Stream};
 use sketchmo_contraction::{
     Contraction, CoordinateDescent, Kaczmarz, Method, Plain, Problem, Progress, Report, Run,
@@ -17,6 +15,7 @@ use xxhash_rust::xxh64::Xxh64;
 
 use crate::data::Standardised;
 use crate::plan::{Data, Settings, Solver};
+use crate::stored::Stored;
 use crate::variant::Variant;
 
 /// A data set with its kernel matrix and right-hand sides.
@@ -27,7 +26,7 @@ pub(crate) struct System {
     pub fingerprint: String,
     ridge: f64,
     kernel: KernelMatrix<'static>,
-    stored: Option<Matrix>,
+    stored: Option<Stored>,
     targets: Matrix,
     /// The features with each point contiguous, and a right-hand side that they can meet.
     transposed: Matrix,
@@ -53,11 +52,7 @@ impl System {
         if planted {
             kernel.apply(&mut targets, &weights, Precision::Double);
         }
-        let stored = stored.then(|| {
-            let (mut matrix, all) = (Matrix::default(), Vec::from_iter(0..n));
-            kernel.block(Target::Double(&mut matrix), &all, &all);
-            matrix
-        });
+        let stored = stored.then(|| Stored::new(&kernel));
         let product = |i, _| (0..d).map(|j| features[(i, j)] * slopes[(j, 0)]).sum();
         Ok(Self {
             consistent: Matrix::from_fn(n, 1, product),
@@ -84,9 +79,7 @@ impl System {
             let a = Dense::new(&view);
             return work(&Kaczmarz::new(Problem::equations(&a, &self.consistent)?, sampler)?);
         }
-        let dense = self.stored.as_ref().map(Dense::new);
-        let stored = dense.as_ref().map(|dense| Symmetric::unchecked(dense));
-        let a = match &stored {
+        let a = match &self.stored {
             Some(stored) => Shifted::new(stored, self.ridge),
             None => Shifted::new(&self.kernel, self.ridge),
         };
@@ -135,6 +128,9 @@ impl Runner<'_> {
             (Variant::Cdpp, None) => Box::new(Cdpp::self_tuning(contraction, m)?),
             (Variant::Omega(omega), _) => Box::new(nag.omega(f64::from(omega) / 1000.0)?),
             (Variant::Nag | Variant::Fixed, _) => Box::new(nag),
+            (Variant::Published(warm_up, interval), _) => {
+                Box::new(Adaptive::new(nag).as_published().schedule(warm_up, interval)?)
+            }
             (Variant::Adaptive(None), _) => Box::new(Adaptive::new(nag)),
             (Variant::Adaptive(Some((warm_up, interval))), _) => {
                 Box::new(Adaptive::new(nag).schedule(warm_up, interval)?)

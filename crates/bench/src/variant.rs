@@ -20,6 +20,8 @@ pub(crate) enum Variant {
     Nag,
     /// The search for β, with its own warm-up and check interval or with these.
     Adaptive(Option<(u64, u64)>),
+    /// The search as the paper prints it.
+    Published(u64, u64),
     /// The best β on a grid, with ω = 1.
     Fixed,
 }
@@ -37,6 +39,7 @@ impl Variant {
             Self::Nag => "NAG, β = 1 − 1/m".into(),
             Self::Adaptive(None) => "NAG, adaptive β".into(),
             Self::Adaptive(Some((warm_up, interval))) => format!("adaptive {warm_up}/{interval}"),
+            Self::Published(warm_up, interval) => format!("published {warm_up}/{interval}"),
             Self::Fixed => "NAG, best fixed β".into(),
         }
     }
@@ -48,10 +51,13 @@ impl Variant {
                 omega @ 0.0..1000.0 => Some(Self::Omega(omega as u16)),
                 _ => None,
             },
-            "adaptive" => {
+            "adaptive" | "published" => {
                 let (warm_up, interval) = value.split_once('/')?;
                 let interval = interval.parse().ok().filter(|&interval| interval > 0)?;
-                Some(Self::Adaptive(Some((warm_up.parse().ok()?, interval))))
+                Some(match (name, warm_up.parse().ok()?) {
+                    ("adaptive", warm_up) => Self::Adaptive(Some((warm_up, interval))),
+                    (_, warm_up) => Self::Published(warm_up, interval),
+                })
             }
             _ => None,
         }
@@ -70,7 +76,7 @@ impl FromStr for Variant {
         found.ok_or_else(|| {
             anyhow!(
                 "there is no method {text:?}; use plain, cdpp, nag, adaptive, fixed, \"omega W\" \
-                 with W from 0 to 1, or \"adaptive WARM_UP/INTERVAL\""
+                 with W from 0 to 1, \"adaptive WARM_UP/INTERVAL\" or \"published WARM_UP/INTERVAL\""
             )
         })
     }
@@ -84,7 +90,7 @@ impl fmt::Display for Variant {
             Self::Omega(omega) => write!(out, "omega {}", f64::from(omega) / 1000.0),
             Self::Nag => write!(out, "nag"),
             Self::Adaptive(None) => write!(out, "adaptive"),
-            Self::Adaptive(Some(_)) => write!(out, "{}", self.label()),
+            Self::Adaptive(Some(_)) | Self::Published(..) => write!(out, "{}", self.label()),
             Self::Fixed => write!(out, "fixed"),
         }
     }

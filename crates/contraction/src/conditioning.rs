@@ -12,9 +12,11 @@ const MAGNIFY: f64 = 1e40;
 /// before the estimate counts as settled.
 const WINDOW: f64 = 2.0;
 const SETTLED: f64 = 16.0;
-/// Relative standard errors of a quotient on the way and of the last one.
+/// Relative standard errors that are aimed at, for a quotient on the way and for the last one.
 const ROUGH: f64 = 0.1;
 const FINE: f64 = 0.01;
+/// The last quotient may take as many blocks as all before it, or this many.
+const FINE_BLOCKS: u64 = 50_000;
 /// The fewest batches whose spread is trusted.
 const FEWEST_BATCHES: f64 = 16.0;
 
@@ -25,9 +27,9 @@ const FEWEST_BATCHES: f64 = 16.0;
 ///
 /// - **Method:** a power iteration on I − Π̄ with momentum, on sampled blocks, and then the Rayleigh
 ///   quotient of its slowest direction on fresh blocks.
-/// - **Accuracy:** a quotient is never below λ⁺min, so beyond a sampling error of about 1% the
-///   estimate errs only on the low side.
-/// - **Cost:** about 100·κ blocks, or some five solves. It stores a few iterates and no matrix.
+/// - **Accuracy:** a quotient is never below λ⁺min, so the estimate errs only on the low side,
+///   beyond a sampling error of 1% to, where few blocks meet the slowest direction, about 10%.
+/// - **Cost:** about 200·κ blocks, or some ten solves. It stores a few iterates and no matrix.
 /// - **Norm:** that of A if the contraction keeps the residual of a symmetric problem, that of AᵀA
 ///   if it keeps another residual, and otherwise the Euclidean one.
 ///
@@ -80,10 +82,12 @@ impl Conditioning {
             // The mean damps the noise of the draws, and the difference cancels the null space.
             let mut slow = std::mem::replace(&mut earlier, mean);
             slow.add_scaled(-1.0, &earlier);
-            let Some(rough) = power.kappa_along(&mut slow, ROUGH)? else { break };
+            let Some(rough) = power.kappa_along(&mut slow, ROUGH, power.blocks / 8)? else { break };
             (kappa, settled) = (rough, power.time >= SETTLED * rough);
             if settled {
-                kappa = power.kappa_along(&mut slow, FINE)?.unwrap_or(rough);
+                let blocks =
+                    power.blocks.max(FINE_BLOCKS).min(max_blocks.saturating_sub(power.blocks));
+                kappa = power.kappa_along(&mut slow, FINE, blocks)?.unwrap_or(rough);
             }
         }
         Ok(Self { kappa, settled, blocks: power.blocks })
@@ -181,8 +185,13 @@ impl<'a> Power<'a> {
         Ok(Some(mean))
     }
 
-    /// ⟨e, e⟩/⟨e, Π̄e⟩, to a relative standard error of `accuracy`.
-    fn kappa_along(&mut self, e: &mut State, accuracy: f64) -> Result<Option<f64>, Error> {
+    /// ⟨e, e⟩/⟨e, Π̄e⟩, to a relative standard error of `accuracy` or from about `blocks` blocks.
+    fn kappa_along(
+        &mut self,
+        e: &mut State,
+        accuracy: f64,
+        blocks: u64,
+    ) -> Result<Option<f64>, Error> {
         let energy = self.inner(e, e);
         if energy < 0.0 {
             return Err(indefinite());
@@ -190,11 +199,13 @@ impl<'a> Power<'a> {
         let needed = "positive and finite; scale the matrix and the right-hand side nearer to 1";
         Error::require(energy.is_normal(), "the squared norm of the error", energy, needed)?;
         let (mut count, mut sum, mut squares) = (0.0, 0.0, 0.0);
+        let end = self.blocks + blocks;
         while self.draw(Some(e))? {
             let quotient = -self.inner(&self.direction, e) / energy;
             (count, sum, squares) = (count + 1.0, sum + quotient, squares + quotient * quotient);
             let deviation = (squares - sum * sum / count).max(0.0).sqrt();
-            if count >= FEWEST_BATCHES && sum > 0.0 && deviation <= accuracy * sum {
+            let enough = deviation <= accuracy * sum || self.blocks >= end;
+            if count >= FEWEST_BATCHES && sum > 0.0 && enough {
                 return Ok(Some((count / sum).max(1.0)));
             }
         }
