@@ -1,6 +1,7 @@
 //! Preconditioned conjugate gradients.
 
 use sketchmo_contraction::linalg::{Matrix, NotSemidefinite, Precision, SymmetricOperator, vector};
+use sketchmo_contraction::sketch::Cells;
 use sketchmo_contraction::{
     Archive, Description, Error, Fault, LowRank, Method, Problem, Step, Work,
 };
@@ -22,6 +23,7 @@ use crate::nystrom::Nystrom;
 pub struct Cg<'a> {
     problem: Problem<'a>,
     a: &'a dyn SymmetricOperator,
+    description: Description,
     preconditioner: Preconditioner<'a>,
     /// The square roots of the magnitudes on A's diagonal.
     roots: Vec<f64>,
@@ -60,14 +62,36 @@ impl<'a> Cg<'a> {
         factor: &'a LowRank<'a>,
         diagonal: &[f64],
     ) -> Result<Self, Error> {
-        Self::with(problem, Preconditioner::LowRank(Nystrom::new(problem, factor, diagonal)?))
+        Self::with(problem, Preconditioner::LowRank(Nystrom::new(problem, factor, diagonal, None)?))
+    }
+
+    /// As [`low_rank`](Self::low_rank), but what F leaves of A is approximated by a block for each
+    /// cell, which holds the cell and its nearest points in earlier cells, `block_size` in all.
+    ///
+    /// F captures the smooth part of a kernel, and the blocks the rough part, which is short in
+    /// range. They are factored once, and a step uses all of them, so it can use the symmetric
+    /// product. Set-up costs k²(r + k/3) operations a cell, and the blocks take k `f32` numbers a point.
+    pub fn neighbour_blocks(
+        problem: Problem<'a>,
+        factor: &'a LowRank<'a>,
+        diagonal: &[f64],
+        (cells, block_size): (&Cells, usize),
+    ) -> Result<Self, Error> {
+        let nystrom = Nystrom::new(problem, factor, diagonal, Some((cells, block_size)))?;
+        let mut cg = Self::with(problem, Preconditioner::LowRank(nystrom))?;
+        let largest = cells.members().iter().map(Vec::len).fold(block_size, usize::max);
+        cg.description =
+            Description::new("neighbour-cg", Some("neighbours"), largest.min(cg.a.size()))
+                .driven(cells.members().len(), None);
+        Ok(cg)
     }
 
     fn with(problem: Problem<'a>, preconditioner: Preconditioner<'a>) -> Result<Self, Error> {
         let [x, r, z, p, q] = Default::default();
         let a = problem.symmetric_operator()?;
         let roots = a.diagonal().iter().map(|entry| entry.abs().sqrt()).collect();
-        Ok(Self { problem, a, preconditioner, roots, x, r, z, p, q })
+        let description = Description::new("cg", None, a.size());
+        Ok(Self { problem, a, description, preconditioner, roots, x, r, z, p, q })
     }
 }
 
@@ -87,14 +111,17 @@ impl Method for Cg<'_> {
     }
 
     fn describe(&self) -> Description {
-        let mut description = Description::new("cg", None, self.a.size());
+        let mut description = self.description.clone();
         if let Preconditioner::LowRank(nystrom) = &self.preconditioner {
             description.rank = Some(nystrom.rank());
         }
         description
     }
 
-    fn start(&mut self, x: &Matrix, residual: &Matrix, _: &mut Work) {
+    fn start(&mut self, x: &Matrix, residual: &Matrix, work: &mut Work) {
+        if let Preconditioner::LowRank(nystrom) = &mut self.preconditioner {
+            work.entries += std::mem::take(&mut nystrom.entries);
+        }
         (self.x, self.r) = (x.clone(), residual.clone());
         self.p.reset(x.nrows(), x.ncols());
         self.q.reset(x.nrows(), x.ncols());
@@ -103,7 +130,7 @@ impl Method for Cg<'_> {
     fn step(&mut self, step: Step, work: &mut Work) -> Result<(), Fault> {
         let Self { x, r, z, p, q, .. } = self;
         match &self.preconditioner {
-            Preconditioner::LowRank(nystrom) => nystrom.solve(z, r),
+            Preconditioner::LowRank(nystrom) => *z = nystrom.solve(r),
             Preconditioner::Diagonal(inverse) => {
                 z.clone_from(r);
                 z.as_mut_slice().iter_mut().zip(inverse.iter().cycle()).for_each(|(z, d)| *z *= d);

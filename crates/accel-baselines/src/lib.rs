@@ -4,6 +4,7 @@
 mod cdpp;
 mod cg;
 mod direct;
+mod local;
 mod lsmr;
 mod mixed;
 mod nystrom;

@@ -1,14 +1,16 @@
 //! The inverse of what a low-rank factor leaves, approximated by overlapping neighbour blocks.
 
 use rayon::prelude::*;
-use sketchmo_contraction::linalg::{Matrix, Real, SymmetricOperator, Target, vector};
+use sketchmo_contraction::linalg::{Axis, Backend, Matrix, Real, SymmetricOperator, Target, vector};
 use sketchmo_contraction::sketch::Cells;
 use sketchmo_contraction::{LowRank, Problem};
 
 use crate::nystrom::Gram;
 
-pub fn knob(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }
-
+/// A cell gets no block if F leaves less than this many ridges of its trace.
+const EXPLAINED: f64 = 0.2;
+/// Points that are scored for each neighbour that is taken.
+const POOL: usize = 12;
 /// Blocks that a thread factors between two exchanges of rows of F.
 const ROUND: usize = 8;
 
@@ -53,10 +55,14 @@ impl Local {
         (cells, block_size): (&Cells, usize),
         grams: &mut [Gram<T>],
     ) -> (Self, u64) {
-        let (team, left, shifts) = (source.problem.team(), source.factor.remaining(), source.shifts);
-        let mut diagonal: Vec<f64> = left.iter().zip(shifts).map(|(l, s)| (l + s).recip()).collect();
-        let least = knob("LEAST", 2.0);
-        let matters = |cell: &usize| cells.members()[*cell].iter().map(|&i| left[i] / shifts[i]).sum::<f64>() > least;
+        let (team, left, shifts) =
+            (source.problem.team(), source.factor.remaining(), source.shifts);
+        let mut diagonal: Vec<f64> =
+            left.iter().zip(shifts).map(|(l, s)| (l + s).recip()).collect();
+
+        let matters = |cell: &usize| {
+            cells.members()[*cell].iter().map(|&i| left[i] / shifts[i]).sum::<f64>() > EXPLAINED
+        };
         let wanted: Vec<usize> = (0..cells.members().len()).filter(matters).collect();
         wanted.iter().flat_map(|&cell| &cells.members()[cell]).for_each(|&i| diagonal[i] = 0.0);
 
@@ -71,31 +77,31 @@ impl Local {
             let length = own.len().div_ceil(grams.len()).max(1);
             let parts = sets.par_chunks(length).zip(own.par_chunks(length)).zip(&mut *grams);
             let made = parts.flat_map_iter(|((sets, own), gram)| {
-                let (mut rows, mut schur, fetched) = (Matrix::default(), Matrix::default(), &fetched);
+                let (mut rows, mut schur, fetched) =
+                    (Matrix::default(), Matrix::default(), &fetched);
                 sets.iter().zip(own).map(move |(indices, &cell)| {
                     fetched.rows(&mut rows, indices);
                     source.block((indices, cells.members()[cell].len()), &rows, &mut schur, gram)
                 })
             });
             blocks.extend(made.collect::<Vec<_>>());
-            touched += sets.iter().map(|set| set.len().pow(2) as u64 / 2).chain(counts).sum::<u64>();
+            touched +=
+                sets.iter().map(|set| set.len().pow(2) as u64 / 2).chain(counts).sum::<u64>();
         }
         (Self { diagonal, blocks, is_diagonal: wanted.is_empty() }, touched)
     }
 
     /// Adds the product of `x` with part `part` of `parts` of this process's blocks to `out`.
-    pub fn add_blocks(&self, out: &mut Matrix, x: &Matrix, (part, parts): (usize, usize)) {
-        let (mut local, mut white) = (Matrix::default(), Vec::new());
+    pub fn add_blocks(&self, out: &mut Matrix, x: &Matrix, (part, parts): (usize, usize), backend: &dyn Backend) {
+        let (mut local, mut white) = (Matrix::default(), Matrix::default());
         for block in self.blocks.iter().skip(part).step_by(parts) {
             local.gather(x, &block.indices);
-            for j in 0..x.ncols() {
-                white.clear();
-                white.resize(block.rows.ncols(), 0.0);
-                vector::add_dots(&mut white, block.rows.as_slice(), local.col(j));
-                local.col_mut(j).fill(0.0);
-                vector::add_combination(local.col_mut(j), block.rows.as_slice(), &white);
-            }
-            out.scatter_add(&block.indices, block.scale.powi(-2), &local);
+            let all = || 0..block.rows.ncols();
+white.reset(all().len(), x.ncols());
+block.rows.add_product(white.view_mut(), (all(), Axis::Columns), local.view(), backend);
+local.as_mut_slice().fill(0.0);
+block.rows.add_product(local.view_mut(), (all(), Axis::Rows), white.view(), backend);
+out.scatter_add(&block.indices, block.scale.powi(-2), &local);
         }
     }
 }
@@ -105,8 +111,9 @@ impl Source<'_> {
     fn neighbourhood(&self, cells: &Cells, cell: usize, block_size: usize) -> (Vec<usize>, u64) {
         let (own, left) = (&cells.members()[cell], self.factor.remaining());
         let count = block_size.saturating_sub(own.len());
-        let near = cells.nearest_before(cell, (knob("CAND", 8.0) as usize * count).div_ceil(own.len()));
-        let pool: Vec<usize> = near.iter().flat_map(|&near| &cells.members()[near]).copied().collect();
+        let near = cells.nearest_before(cell, (POOL * count).div_ceil(own.len()));
+        let pool: Vec<usize> =
+            near.iter().flat_map(|&near| &cells.members()[near]).copied().collect();
         let mut entries = Matrix::<f32>::default();
         let touched = self.a.block(Target::Single(&mut entries), &pool, own);
         // A point that F has explained tells nothing more, and needs nothing more.
@@ -116,7 +123,8 @@ impl Source<'_> {
             let (weight, pairs) = (open(index), scores.iter_mut().zip(entries.col(j)));
             pairs.for_each(|(score, entry)| *score = score.max(weight * entry.abs()));
         }
-        let mut ranked: Vec<_> = scores.iter().zip(pool).map(|(score, i)| (score * open(i), i)).collect();
+        let mut ranked: Vec<_> =
+            scores.iter().zip(pool).map(|(score, i)| (score * open(i), i)).collect();
         if ranked.len() > count {
             ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
         }

@@ -9,6 +9,7 @@ mod history;
 mod holdout;
 mod plot;
 mod predict;
+mod ranks;
 mod report;
 mod run;
 mod search;
@@ -27,13 +28,30 @@ use crate::failure::{Failure, Status};
 use crate::signals::Signals;
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    let console = Console { speaks: true, quiet: arguments.quiet };
-    let status = dispatch(&arguments.command, console).unwrap_or_else(|failure| {
-        console.tell(format_args!("error: {failure}"));
-        failure.status()
-    });
-    ExitCode::from(status as u8)
+    let launch = match ranks::Launch::join() {
+        Ok(launch) => launch,
+        Err(failure) => return report(&failure),
+    };
+    let speaks = ranks::team().rank() == 0;
+    let outcome = match Arguments::try_parse() {
+        Ok(arguments) => dispatch(&arguments.command, Console { speaks, quiet: arguments.quiet }),
+        Err(usage) => {
+            let _ = speaks.then(|| usage.print());
+            Ok(if usage.use_stderr() { Status::Usage } else { Status::Success })
+        }
+    };
+    match outcome {
+        // A launcher ends all ranks once one exits with a failure, so that is left to the speaker.
+        Ok(status) => ExitCode::from(if speaks { status as u8 } else { 0 }),
+        Err(failure) => launch.fail(failure.status(), || report(&failure)),
+    }
+}
+
+fn report(failure: &Failure) -> ExitCode {
+    let rank = ranks::team().rank();
+    let place = if rank == 0 { String::new() } else { format!("on rank {rank}: ") };
+    Console { speaks: true, quiet: false }.tell(format_args!("error: {place}{failure}"));
+    ExitCode::from(failure.status() as u8)
 }
 
 fn dispatch(command: &Command, console: Console) -> Result<Status, Failure> {

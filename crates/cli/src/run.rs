@@ -12,7 +12,7 @@ use crate::args::Solver;
 use crate::console::{Console, is_stream};
 use crate::failure::{Failure, Status};
 use crate::history::History;
-use crate::plot;
+use crate::{plot, ranks};
 use crate::report::Account;
 use crate::signals::Signals;
 use crate::watcher::Watcher;
@@ -131,7 +131,7 @@ impl<'a> Run<'a> {
             if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
 
-        let mut control = Control::new().observer(&mut observer);
+        let mut control = Control::new().team(ranks::team()).observer(&mut observer);
         control = start.into_iter().fold(control, Control::start);
         control = self.resumed.iter().fold(control, Control::resume);
         if checkpoint.is_some() {
@@ -185,6 +185,7 @@ impl<'a> Run<'a> {
             (None, Some(_)) => {}
         }
         account.key("output", file);
+ranks::describe(&mut account);
         let stdout_taken = flags.outputs().chain(self.output).any(is_stream);
         match (flags.json, console.quiet) {
             (true, _) => console.print(account.json())?,

@@ -84,7 +84,7 @@ fn try_all(
     let training = (&fitted.features, &fitted.targets, fitted.weights.as_deref());
     let mut watcher = run.watcher();
     let mut observer = |progress: &Progress<'_>| watcher.see(progress, label);
-    let control = Control::new().observer(&mut observer);
+    let control = Control::new().team(crate::ranks::team()).observer(&mut observer);
     let search = estimator.search(training, (gammas, ridges), (&held.features, &loss), control)?;
     let scored = search.trials.iter().zip(scores.into_inner().unwrap_or_default()).enumerate();
     let trials = scored.map(|(place, (trial, score))| Trial {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use sketchmo_linalg::{
     Axis, BlockFactor, Matrix, NotSemidefinite, Precision, Real, Solo, SymmetricOperator, Target,
-    Team, vector,
+    vector,
 };
 use sketchmo_sketch::{BlockCheck, Draw, Sampler};
 
@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Block coordinate descent in which every block also holds the pivots of a [`LowRank`] factor.
-/// It is the default for hard kernel problems.
+/// It never moves away from the solution, and keeps nothing from step to step but F.
 ///
 /// - **Problem:** Ax = b with A positive definite.
 /// - **Update:** the A-norm projection on the coordinates S ∪ P, found by eliminating P:
@@ -98,15 +98,16 @@ impl<'a> ChainedDescent<'a> {
         let team = if draw.batch_size() == 1 { self.problem.team() } else { &Solo };
         self.draw_links(scratch, at, draw)?;
         let links = &mut scratch.links[..];
-        if team.size() > 1 {
-            self.exchange_rows(links, team);
-        }
+        let own = links.iter().skip(team.rank()).step_by(team.size());
+        let wanted = own.flat_map(|link| link.indices.iter().copied());
+        let fetched = (team.size() > 1).then(|| self.factor.fetch(wanted));
         let owns = |place: usize| place % team.size() == team.rank();
         let own =
             links.par_iter_mut().enumerate().with_max_len(1).filter(|(place, _)| owns(*place));
         let factored = own.try_for_each(|(_, link)| {
-            if team.size() == 1 {
-                link.work.entries += self.factor.rows(&mut link.rows, &link.indices);
+            match &fetched {
+                Some(fetched) => fetched.rows(&mut link.rows, &link.indices),
+                None => link.work.entries += self.factor.rows(&mut link.rows, &link.indices),
             }
             link.residual.gather(&at.aux, &link.indices);
             self.factor_link(link, precision)
@@ -184,38 +185,6 @@ impl<'a> ChainedDescent<'a> {
             }
         }
         Ok(())
-    }
-
-    /// Sends each link's owner the rows of F that it lacks.
-    fn exchange_rows<T: Real>(&self, links: &mut [Link<T>], team: &dyn Team) {
-        let (rank, own) = (self.factor.rank(), self.factor.own_rows());
-        let mut outgoing = vec![Vec::new(); team.size()];
-        for (place, link) in
-            links.iter().enumerate().filter(|(p, _)| p % team.size() != team.rank())
-        {
-            let message: &mut Vec<f64> = &mut outgoing[place % team.size()];
-            for &index in link.indices.iter().filter(|index| own.contains(index)) {
-                let start = message.len();
-                message.resize(start + rank, 0.0);
-                self.factor.copy_row(&mut message[start..], index);
-            }
-        }
-        let incoming = team.exchange(outgoing);
-        let mut unread: Vec<&[f64]> = incoming.iter().map(Vec::as_slice).collect();
-        let ends: Vec<usize> = (0..team.size()).map(|p| team.share(p, self.a.size()).end).collect();
-        for link in links.iter_mut().skip(team.rank()).step_by(team.size()) {
-            link.rows.reset(rank, link.indices.len());
-            for (j, &index) in link.indices.iter().enumerate() {
-                if own.contains(&index) {
-                    self.factor.copy_row(link.rows.col_mut(j), index);
-                    continue;
-                }
-                let message = &mut unread[ends.partition_point(|&end| end <= index)];
-                let row = link.rows.col_mut(j).iter_mut().zip(&message[..rank]);
-                row.for_each(|(out, &value)| *out = T::narrow(value));
-                *message = &message[rank..];
-            }
-        }
     }
 
     fn factor_link<T: Real>(

@@ -35,7 +35,9 @@ impl LowRank<'_> {
         }
         let reply = |request: Vec<f64>| {
             let mut rows = vec![0.0; request.len() * rank];
-            rows.chunks_mut(rank).zip(request).for_each(|(row, index)| self.copy_row(row, index as usize));
+            rows.chunks_mut(rank)
+                .zip(request)
+                .for_each(|(row, index)| self.copy_row(row, index as usize));
             rows
         };
         fetched.messages = team.exchange(team.exchange(requests).into_iter().map(reply).collect());

@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 use sketchmo_linalg::{
-    Backend, Matrix, Precision, Real, Routines, SymmetricOperator, Target, Team, vector,
+    Axis, Backend, Matrix, Precision, Real, Routines, SymmetricOperator, Target, Team, vector,
 };
 use sketchmo_sketch::Stream;
 
+use crate::panel::Panel;
+
+/// Columns from which row sums are estimated.
+const DENSITY_COLUMNS: usize = 512;
 /// Pivots proposed in a round.
 const CANDIDATES: usize = 256;
-/// Rows of F that one thread works on at a time.
-const CHUNK: usize = 256;
 
 /// F with A ≈ FFᵀ, exact on the rows and columns P of its pivots.
 ///
@@ -25,6 +26,8 @@ pub struct LowRank<'a> {
     team: &'a dyn Team,
     seed: u64,
     rounds: u64,
+    /// What each index's chance to be a pivot is multiplied by, if anything.
+    density: Option<Vec<f64>>,
     panels: Panels,
     pivots: Vec<usize>,
     /// L = F[P, :], the Cholesky factor of A[P, P].
@@ -72,6 +75,7 @@ impl<'a> LowRank<'a> {
             team,
             seed,
             rounds: 0,
+            density: None,
             panels,
             pivots,
             lower,
@@ -106,10 +110,33 @@ impl<'a> LowRank<'a> {
         self.team.share(self.team.rank(), self.a.size())
     }
 
+    /// Draws further pivots more often where A's row sums are large. For a kernel that is where the
+    /// points are dense, which suits a method whose blocks take care of isolated points. Collective.
+    pub fn favour_dense_rows(&mut self) {
+        if self.density.is_some() {
+            return;
+        }
+        let (n, mut columns) = (self.a.size(), Vec::new());
+        Stream::new(self.seed, "density", 0).subset(&mut columns, n, DENSITY_COLUMNS);
+        let (mut sums, weight) = (Matrix::zeros(n, 1), n as f64 / columns.len() as f64);
+        let weights = Matrix::column(vec![weight; columns.len()]);
+        self.entries += self.a.add_columns(&mut sums, &columns, &weights, self.precision());
+        columns.iter().for_each(|&own| sums[(own, 0)] -= weight * self.diagonal[own]);
+        let ratios = sums.col(0).iter().zip(&self.diagonal).map(|(sum, entry)| (sum / entry).abs());
+        // The power 3/4 took the fewest iterations on real data, but 1/2 and 1 were close.
+        self.density = Some(ratios.map(|ratio| (1.0 + ratio.min(n as f64)).powf(0.75)).collect());
+    }
+
+    /// Each index's chance to be proposed, up to a common factor.
+    fn importance(&self) -> impl Iterator<Item = f64> {
+        let density = |i: usize| self.density.as_ref().map_or(1.0, |density| density[i]);
+        self.remaining.iter().enumerate().map(move |(i, left)| left * density(i))
+    }
+
     /// Adds a round of pivots, up to `rank` in all. Returns false if there is nothing to add, so
     /// `while factor.grow(rank) {}` builds F. Collective.
     pub fn grow(&mut self, rank: usize) -> bool {
-        let total: f64 = self.remaining.iter().sum();
+        let total: f64 = self.importance().sum();
         if self.rank() >= rank || !(total > 0.0 && total.is_finite()) {
             return false;
         }
@@ -153,14 +180,13 @@ impl<'a> LowRank<'a> {
         if self.precision() == Precision::Single { 2e-6 } else { 1e-14 }
     }
 
-    /// Independent draws in proportion to the remaining diagonal.
+    /// Independent draws in proportion to importance.
     fn candidates(&self, total: f64, stream: &mut Stream) -> Vec<usize> {
         let mut sum = 0.0;
         let cumulative: Vec<f64> = self
-            .remaining
-            .iter()
-            .map(|left| {
-                sum += left;
+            .importance()
+            .map(|weight| {
+                sum += weight;
                 sum
             })
             .collect();
@@ -218,32 +244,19 @@ impl<'a> LowRank<'a> {
         });
     }
 
-    /// `out += F[rows, :]ᵀ · x`, summed in `f64`, for some of this process's rows.
-    pub fn add_transposed(&self, out: &mut Matrix, rows: Range<usize>, x: &Matrix) {
+    /// `out[rows, :] += F[rows, :] · x` for [`Axis::Rows`], and `out += F[rows, :]ᵀ · x[rows, :]` for
+    /// [`Axis::Columns`], summed in `f64`. `rows` are some of this process's own.
+    pub fn add_product(&self, out: &mut Matrix, (rows, axis): (Range<usize>, Axis), x: &Matrix) {
         let (first, mut offset) = (self.own_rows().start, 0);
         with_panels!(&self.panels, all => for panel in all {
-            let span = offset..offset + panel.nrows();
-            let part = &panel.as_slice()[(rows.start - first) * span.len()..(rows.end - first) * span.len()];
-            for j in 0..x.ncols() {
-                vector::add_combination(&mut out.col_mut(j)[span.clone()], part, &x.col(j)[rows.clone()]);
-            }
-            offset = span.end;
+            let (to, from) = axis.orient(((rows.start, rows.len()), (offset, panel.nrows())));
+            let (out, x) = (out.view_mut().subrows_mut(to.0, to.1), x.view().subrows(from.0, from.1));
+            panel.add_product(out, (rows.start - first..rows.end - first, axis.flip()), x, self.backend);
+            offset += panel.nrows();
         });
     }
 
-    /// `out = F[rows, :] · c`, summed in `f64`, for some of this process's rows.
-    pub fn multiply(&self, out: &mut Matrix, rows: Range<usize>, c: &Matrix) {
-        let (first, mut offset) = (self.own_rows().start, 0);
-        out.reset(rows.len(), c.ncols());
-        with_panels!(&self.panels, all => for panel in all {
-            let span = offset..offset + panel.nrows();
-            let part = &panel.as_slice()[(rows.start - first) * span.len()..(rows.end - first) * span.len()];
-            (0..c.ncols()).for_each(|j| vector::add_dots(out.col_mut(j), part, &c.col(j)[span.clone()]));
-            offset = span.end;
-        });
-    }
-
-    /// `out = F[indices, :]ᵀ`, on every process. Collective.
+/// `out = F[indices, :]ᵀ`, on every process. Collective.
     fn shared_rows(&self, out: &mut Matrix, indices: &[usize]) {
         out.reset(self.rank(), indices.len());
         for (j, &index) in indices.iter().enumerate() {
@@ -294,62 +307,11 @@ impl<'a> LowRank<'a> {
         self.a
     }
 
+    pub(crate) fn team(&self) -> &'a dyn Team {
+        self.team
+    }
+
     pub(crate) fn backend(&self) -> &'a dyn Backend {
         self.backend
-    }
-}
-
-/// The making of one round's columns of F on this process's rows, which begin at `first`.
-struct Panel<'a> {
-    a: &'a dyn SymmetricOperator,
-    backend: &'a dyn Backend,
-    pivots: &'a [usize],
-    first: usize,
-}
-
-impl Panel<'_> {
-    /// Appends corner⁻¹·(A[pivots, :] − knownᵀ·Fᵀ), and writes its columns' squared norms.
-    fn add<T: Real>(
-        &self,
-        panels: &mut Vec<Matrix<T>>,
-        (known, corner): (&Matrix, &Matrix),
-        removed: &mut [f64],
-    ) -> u64 {
-        let (routines, added) = (T::routines(self.backend), self.pivots.len());
-        let (known, corner) = (known.to_precision::<T>(), corner.to_precision::<T>());
-        let mut panel = Matrix::<T>::zeros(added, removed.len());
-        let chunks = panel.as_mut_slice().par_chunks_mut(added * CHUNK);
-        let chunks = chunks.zip(removed.par_chunks_mut(CHUNK)).enumerate();
-        let each = |block: &mut Matrix<T>,
-                    (chunk, (out, removed)): (usize, (&mut [T], &mut [f64]))| {
-            let (start, count) = (chunk * CHUNK, removed.len());
-            let rows: Vec<usize> = (self.first + start..).take(count).collect();
-            let touched = self.a.block(T::target(block), &rows, self.pivots);
-            let mut offset = 0;
-            for earlier in panels.iter() {
-                let own = earlier.view().subcols(start, count).transpose();
-                routines.add_product(
-                    block.view_mut(),
-                    -1.0,
-                    own,
-                    known.view().subrows(offset, earlier.nrows()),
-                );
-                offset += earlier.nrows();
-            }
-            routines.solve_lower(block.view_mut().transpose_mut(), corner.view());
-            for (i, (row, removed)) in out.chunks_exact_mut(added).zip(removed).enumerate() {
-                for (j, out) in row.iter_mut().enumerate() {
-                    // Products of tinier entries would be subnormal, which is slow.
-                    let value = block[(i, j)].widen();
-                    let small = value.abs() < 1e-3 * T::ROUNDOFF * corner[(j, j)].widen();
-                    *out = T::narrow(if small { 0.0 } else { value });
-                    *removed += value * value;
-                }
-            }
-            touched
-        };
-        let touched = chunks.map_init(Matrix::default, each).sum();
-        panels.push(panel);
-        touched
     }
 }

@@ -5,6 +5,7 @@ mod dense;
 mod error;
 mod factor;
 mod matrix;
+mod mixed;
 mod operator;
 mod pseudoinverse;
 mod real;

@@ -2,7 +2,6 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::Real;
 
 /// The inner product of two slices of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -70,36 +69,3 @@ pub fn unit_scale(magnitude: f64) -> f64 {
     }
 }
 
-/// `out += M · weights`, where `matrix` holds the columns of M one after another.
-pub fn add_combination<T: Real>(out: &mut [f64], matrix: &[T], weights: &[f64]) {
-    assert_eq!(matrix.len(), out.len() * weights.len());
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (column, weight) in matrix.chunks_exact(out.len().max(1)).zip(weights) {
-                out.iter_mut().zip(column).for_each(|(out, entry)| *out += weight * entry.widen());
-            }
-        },
-    );
-}
-
-/// `out += Mᵀ · x`, where `matrix` holds the columns of M one after another.
-pub fn add_dots<T: Real>(out: &mut [f64], matrix: &[T], x: &[f64]) {
-    assert_eq!(matrix.len(), out.len() * x.len());
-    let (x_whole, x_rest) = x.as_chunks::<16>();
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (column, out) in matrix.chunks_exact(x.len().max(1)).zip(out) {
-                let ((whole, rest), mut sums) = (column.as_chunks::<16>(), [0.0; 16]);
-                for (entries, x) in whole.iter().zip(x_whole) {
-                    (0..16).for_each(|lane| sums[lane] += entries[lane].widen() * x[lane]);
-                }
-                for (sum, (entry, x)) in sums.iter_mut().zip(rest.iter().zip(x_rest)) {
-                    *sum += entry.widen() * x;
-                }
-                *out += sums.iter().sum::<f64>();
-            }
-        },
-    );
-}

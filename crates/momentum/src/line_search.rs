@@ -64,7 +64,7 @@ impl<'a> LineSearch<'a> {
 
     fn coefficients(&self, j: usize) -> (f64, f64) {
         // A direction's `aux` is −A times its `x`.
-        let symmetric = self.problem().symmetric_operator().is_ok();
+        let symmetric = self.problem().is_symmetric();
         let pair = |u: &State, v: &State| match symmetric {
             true => -vector::dot(u.x.col(j), v.aux.col(j)),
             false => vector::dot(u.aux.col(j), v.aux.col(j)),

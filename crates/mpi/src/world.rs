@@ -1,6 +1,6 @@
 //! The team of all MPI ranks.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use mpi::Threading;
@@ -18,8 +18,8 @@ const PIECE: usize = 1 << 27;
 
 /// MPI, from its start until this is dropped. Keep it on the main thread.
 pub struct Session {
-    world: World,
-    _universe: Universe,
+    world: Arc<World>,
+_universe: Universe,
 }
 
 /// All ranks, as a [`Team`].
@@ -52,13 +52,15 @@ impl Session {
         let (enough, level) = (threading >= Threading::Serialized, format!("{threading:?}"));
         Error::require(enough, "MPI's thread support", level, "at least MPI_THREAD_SERIALIZED")?;
         let (rank, size) = (universe.world().rank() as usize, universe.world().size() as usize);
-        Ok(Some(Self { world: World { rank, size, traffic: Mutex::default() }, _universe: universe }))
+        Ok(Some(Self {
+            world: Arc::new(World { rank, size, traffic: Mutex::default() }),
+            _universe: universe,
+        }))
     }
 
-    /// The team.
-    pub fn world(&self) -> &World {
-        &self.world
-    }
+    /// The team. It must not communicate once the session has been dropped.
+
+    pub fn world(&self) -> Arc<World> { Arc::clone(&self.world) }
 }
 
 impl World {
@@ -128,20 +130,24 @@ impl Team for World {
             &Partition::new(&sent[..], counts, starts),
             &mut PartitionMut::new(&mut received[..], &expected[..], &places[..]),
         );
-        let message = |(&at, &count): (&i32, &i32)| received[at as usize..][..count as usize].to_vec();
+        let message =
+            |(&at, &count): (&i32, &i32)| received[at as usize..][..count as usize].to_vec();
         let mut incoming: Vec<Vec<f64>> = places.iter().zip(&expected).map(message).collect();
         incoming[self.rank] = own;
-        incoming
-    }
+        incoming }
 }
 
 impl World {
     /// The lengths and starts of messages laid end to end.
     fn layout(&self, counts: &[i64]) -> (Vec<i32>, Vec<i32>) {
         if counts.iter().sum::<i64>() > i32::MAX.into() {
-            self.abort(1, || eprintln!("error: an exchange exceeds MPI's 16 GiB; use a smaller batch"));
+            self.abort(1, || {
+                eprintln!("error: an exchange exceeds MPI's 16 GiB; use a smaller batch")
+            });
         }
-        let starts = counts.iter().scan(0, |next, &count| Some(std::mem::replace(next, *next + count) as i32));
+        let starts = counts
+            .iter()
+            .scan(0, |next, &count| Some(std::mem::replace(next, *next + count) as i32));
         (counts.iter().map(|&count| count as i32).collect(), starts.collect())
     }
 }

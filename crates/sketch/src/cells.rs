@@ -5,14 +5,18 @@ use sketchmo_linalg::{AsView, Matrix, check_finite, vector};
 use crate::sampler::checked_block_size;
 use crate::{Error, Stream};
 
+/// Points that stand for a cell when its neighbours are sought. Its centre would hide the outlying
+/// ones, which need their neighbours most.
+const LANDMARKS: usize = 16;
+
 /// Cuts points into cells of equal size that are near each other, and puts those in a random order.
 ///
 /// It splits recursively between two means, so the cuts follow clusters and correlated features.
 #[derive(Clone, Debug)]
 pub struct Cells {
     members: Vec<Vec<usize>>,
-    /// A column for each cell.
-    centres: Matrix,
+    /// For each cell in turn, the columns of its landmarks.
+    landmarks: Matrix<f32>,
 }
 
 impl Cells {
@@ -27,7 +31,7 @@ impl Cells {
 
         let mut order: Vec<(f64, usize)> = (0..n).map(|index| (0.0, index)).collect();
         let (mut stream, mut parts) = (Stream::new(seed, "cells", 0), vec![&mut order[..]]);
- let mut members: Vec<Vec<usize>> = Vec::new();
+        let mut members: Vec<Vec<usize>> = Vec::new();
         while let Some(part) = parts.pop() {
             if part.len() <= size {
                 members.push(part.iter().map(|&(_, index)| index).collect());
@@ -41,11 +45,21 @@ impl Cells {
             parts.extend(<[_; 2]>::from(part.split_at_mut(cut)));
         }
         stream.shuffle(&mut members);
-        let mut centres = Matrix::zeros(d, members.len());
+        let mut landmarks = Matrix::zeros(LANDMARKS, d * members.len());
         for (cell, indices) in members.iter().enumerate() {
-            centres.col_mut(cell).copy_from_slice(&mean(&columns, indices.iter().copied()));
+            // Each is the member farthest from the mean and from those before it.
+            let mut last = mean(&columns, indices.iter().copied());
+            let mut gaps = vec![f64::INFINITY; indices.len()];
+            for place in 0..LANDMARKS {
+                (0..d).for_each(|f| landmarks[(place, cell * d + f)] = last[f] as f32);
+                for (gap, &index) in gaps.iter_mut().zip(indices) {
+                    *gap = gap.min(squared_distance(columns.col(index), &last));
+                }
+                let farthest = (0..gaps.len()).max_by(|&a, &b| gaps[a].total_cmp(&gaps[b]));
+                last.copy_from_slice(columns.col(indices[farthest.unwrap_or(0)]));
+            }
         }
-        Ok(Self { members, centres })
+        Ok(Self { members, landmarks })
     }
 
     /// The points of each cell.
@@ -53,18 +67,51 @@ impl Cells {
         &self.members
     }
 
-    /// Up to `count` of the cells before `cell`: those whose centres are nearest to its own.
+    /// Up to `count` of the cells before `cell`, such that each part of it has its nearest ones.
     pub fn nearest_before(&self, cell: usize, count: usize) -> Vec<usize> {
-        let distance = |other: usize| {
-            let pairs = self.centres.col(other).iter().zip(self.centres.col(cell));
-            (pairs.map(|(a, b)| (a - b) * (a - b)).sum::<f64>().to_bits(), other)
+        let d = self.landmarks.ncols() / self.members.len();
+        let of = |cell: usize| {
+            self.landmarks.as_slice()[cell * d * LANDMARKS..][..d * LANDMARKS]
+                .as_chunks::<LANDMARKS>()
+                .0
         };
-        let mut earlier: Vec<(u64, usize)> = (0..cell).map(distance).collect();
-        if earlier.len() > count {
-            earlier.select_nth_unstable(count);
+        // The squared distance from landmark `place` of one cell to the nearest of another's.
+        let gap = |(from, place): (usize, usize), to: usize| {
+            let mut sums = [0.0f32; LANDMARKS];
+            for (own, others) in of(from).iter().zip(of(to)) {
+                sums.iter_mut()
+                    .zip(others)
+                    .for_each(|(sum, x)| *sum += (x - own[place]) * (x - own[place]));
+            }
+            sums.map(f32::to_bits).into_iter().min().unwrap_or(0)
+        };
+        let least = |mut pairs: Vec<(u32, usize)>, count: usize| {
+            if pairs.len() > count {
+                pairs.select_nth_unstable(count);
+                pairs.truncate(count);
+            }
+            pairs.sort_unstable();
+            pairs.into_iter().map(|(_, other)| other).collect::<Vec<_>>()
+        };
+        let near =
+            least((0..cell).map(|other| (gap((cell, 0), other), other)).collect(), 12 * count);
+        let list = |place| {
+            least(near.iter().map(|&other| (gap((cell, place), other), other)).collect(), count)
+        };
+        let (lists, mut chosen) = ((0..LANDMARKS).map(list).collect::<Vec<_>>(), Vec::new());
+        for other in
+            (0..count.min(near.len())).flat_map(|turn| lists.iter().map(move |list| list[turn]))
+        {
+            if chosen.len() < count && !chosen.contains(&other) {
+                chosen.push(other);
+            }
         }
-        earlier.into_iter().take(count).map(|(_, other)| other).collect()
+        chosen
     }
+}
+
+fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
 
 fn mean(columns: &Matrix, indices: impl Iterator<Item = usize>) -> Vec<f64> {
@@ -96,7 +143,7 @@ fn project(columns: &Matrix, part: &mut [(f64, usize)], stream: &mut Stream) -> 
             (left, right) = sample.iter().partition(|&&index| side(&means, index) < 0.0);
             means = [&left, &right].map(|half| mean(columns, half.iter().copied()));
         }
-        let gap: f64 = means[0].iter().zip(&means[1]).map(|(a, b)| (a - b) * (a - b)).sum();
+        let gap = squared_distance(&means[0], &means[1]);
         let explained = gap * (left.len() * (sample.len() - left.len())) as f64;
         if explained > widest {
             (best, widest) = (means, explained);

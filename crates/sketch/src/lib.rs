@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod cells;
 mod draw;
 mod graph;
 mod hadamard;
@@ -12,6 +13,7 @@ mod sketches;
 mod uniform;
 mod weighted;
 
+pub use cells::Cells;
 pub use draw::{Draw, Stream};
 pub use graph::GraphBlocks;
 pub use hadamard::Hadamard;

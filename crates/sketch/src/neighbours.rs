@@ -93,8 +93,8 @@ impl Sampler for Neighbours {
     fn sample(&self, out: &mut Vec<usize>, draw: &Draw) {
         let (centre, mean, largest) = self.centre(draw);
         let origin = self.points.col(self.places[centre]);
-        // The fourth root of the squared residual divides the squared distance.
-        let pull = |residual: f64| ((residual / mean) as f32 + 0.01).sqrt().sqrt();
+        // The eighth root of the squared residual divides the squared distance.
+        let pull = |residual: f64| ((residual / mean) as f32 + 0.01).sqrt().sqrt().sqrt();
         let strongest = pull(largest);
         let mut cells: Vec<_> = self.cells.iter().map(|c| (c.distance(origin), c)).collect();
         cells.sort_unstable_by_key(|(distance, cell)| (distance.to_bits(), cell.columns.start));

@@ -12,7 +12,7 @@ pub struct Sweeps {
     population: usize,
     block_size: usize,
     /// The latest shuffle with its seed and sweep. It only saves making the same one again.
-    latest: std::sync::Mutex<(Option<(u64, u64)>, Vec<usize>)>,
+    latest: std::sync::Mutex<(Option<[u64; 2]>, Vec<usize>)>,
 }
 
 impl Sweeps {
@@ -37,7 +37,7 @@ impl Sampler for Sweeps {
         let (sweep, place) = (draw.ordinal() / blocks, (draw.ordinal() % blocks) as usize);
         let mut latest = self.latest.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         let (address, order) = &mut *latest;
-        if address.replace((draw.seed(), sweep)) != Some((draw.seed(), sweep)) {
+        if address.replace([draw.seed(), sweep]) != Some([draw.seed(), sweep]) {
             order.clear();
             order.extend(0..self.population);
             Stream::new(draw.seed(), "sweep", sweep).shuffle(order);

@@ -28,13 +28,14 @@ pub(crate) fn run(
         method = if system.symmetric.is_ok() || nrows > ncols { Cd } else { Kaczmarz };
     }
     let symmetric = match method {
-        Cg | ChainedCd => Some(system.symmetric.clone()?),
+        Cg | NeighbourCg | ChainedCd => Some(system.symmetric.clone()?),
         Cd | Cdpp | SketchProject => system.symmetric.clone().ok(),
         Direct => system.symmetric.clone().ok().filter(|_| system.parts.is_some()),
         _ => None,
     };
-    let teamed = matches!(method, Cd | Cdpp | Cg | ChainedCd | Direct) && symmetric.is_some();
-    let needed = "auto, cd, chained-cd, cdpp or cg on several processes";
+    let teamed =
+        matches!(method, Cd | Cdpp | Cg | NeighbourCg | ChainedCd | Direct) && symmetric.is_some();
+    let needed = "auto, cd, chained-cd, cdpp, cg or neighbour-cg on several processes";
     Error::require(teamed || ladder.team().size() == 1, "the method", method, needed)?;
     let mut job = Job { ladder, system, plan, method, start, restore: &Matrix::clone };
     if let Some(a) = symmetric {

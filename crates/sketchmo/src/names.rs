@@ -45,7 +45,7 @@ names!(
         Auto = "auto",
         /// Block coordinate descent: on A if it is symmetric, otherwise on least squares.
         Cd = "cd",
-        /// Deflated coordinate descent on chains of blocks, for hard kernel problems.
+        /// Deflated coordinate descent on chains of blocks.
         ChainedCd = "chained-cd",
         /// Block Kaczmarz, for consistent systems.
         Kaczmarz = "kaczmarz",
@@ -59,6 +59,8 @@ names!(
         Cdpp = "cdpp",
         /// Preconditioned conjugate gradients.
         Cg = "cg",
+        /// CG preconditioned by a low-rank factor and by blocks of neighbours, for kernels.
+        NeighbourCg = "neighbour-cg",
         /// LSMR.
         Lsmr = "lsmr",
         /// A dense factorisation.

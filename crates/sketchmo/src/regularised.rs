@@ -4,13 +4,16 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 use sketchmo_contraction::LowRank;
-use sketchmo_linalg::{AsView, Shifted, Symmetric, SymmetricOperator, Target, check_finite};
+use sketchmo_linalg::{AsView, Shifted, Symmetric, SymmetricOperator, Target};
 
 use crate::identity::Identity;
 use crate::ladder::{Ladder, normalised};
 use crate::system::{AsGeneral, Parts, System};
 use crate::tuning::{self, Cost};
 use crate::{Control, Dense, Error, Matrix, Options, Solution, Stop};
+
+/// The default memory for each row, where that is more than the usual default.
+const MEMORY_PER_ROW: u64 = 8 << 10;
 
 /// Solves (K + diag(`shifts`))·x = b for a positive semidefinite K of your own, such as a
 /// precomputed kernel matrix. `shifts` has one entry, or one for each row.
@@ -79,17 +82,28 @@ impl<'k> Task<'k, '_> {
             return Err(Error::invalid("the ridge", shift, "finite and not negative"));
         }
         let diagonal = kernel.diagonal();
-        check_finite("the diagonal of the kernel matrix", diagonal.as_view())?;
+        if let Some(row) = diagonal.iter().position(|entry| !entry.is_finite()) {
+            let cure = "finite: scale the features, or lower gamma or the degree";
+            return Err(Error::invalid(
+                format_args!("the kernel of row {row} with itself"),
+                diagonal[row],
+                cure,
+            ));
+        }
         self.identity.matrix(self.b.view());
         self.identity.numbers(shifts);
         let mut memory = options.spare_memory(self.bytes + (n * (128 * t + 64)) as u64)?;
+        if options.max_memory.is_none() {
+            memory = memory.max(MEMORY_PER_ROW * (n / control.team.size()) as u64);
+        }
         let (b, scales) = normalised(self.b);
         let mut ladder =
             Ladder::new((options, control), (self.clock, 1e4), (n, scales), self.identity)?;
 
-        let survey = tuning::Survey::new(self.parts, &diagonal, (t, self.cost), memory);
+        let survey =
+            tuning::Survey::new(self.parts, &diagonal, (t, self.cost), (memory, options.precision));
         let plans = survey.plans(&mut ladder, factor)?;
-        let stored = survey.should_store(&plans[0], ladder.team()).then(|| store(kernel));
+        let stored = survey.should_store(&plans[0]).then(|| store(kernel));
         let dense = stored
             .as_ref()
             .map(|stored| Ok::<_, Error>(Dense::new(stored).backend(options.chosen_backend()?)))

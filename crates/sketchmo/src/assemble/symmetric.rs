@@ -5,6 +5,7 @@ use sketchmo_contraction::{
     ChainedDescent, CoordinateDescent, LowRank, Problem, SketchProject, Work,
 };
 use sketchmo_linalg::{Axis, Precision, Symmetric, SymmetricOperator};
+use sketchmo_sketch::Cells;
 
 use super::Job;
 use crate::ladder::Plan;
@@ -38,7 +39,7 @@ impl Job<'_, '_, '_> {
                 let cg = if self.plan.least_norm { Cg::new } else { Cg::jacobi };
                 self.drive(&mut cg(problem)?)
             }
-            MethodName::Cg => self.preconditioned(problem, rank, kept),
+            MethodName::Cg | MethodName::NeighbourCg => self.preconditioned(problem, rank, kept),
             MethodName::Cd | MethodName::Cdpp if rank == 0 => {
                 let (sampler, cache) = (self.sampler(problem, Axis::Rows)?, self.cache_bytes());
                 let cd = CoordinateDescent::new(problem, &*sampler)?.cache_bytes(cache);
@@ -72,14 +73,36 @@ impl Job<'_, '_, '_> {
         Ok(LowRank::new(a, precision, self.seed(), (self.options().chosen_backend()?, team)))
     }
 
-    /// CG with FFᵀ + D. `kept` is a factor of the kernel part, which other ridges can use again.
+    /// The cells and the block size of neighbour CG, if that is the method.
+    fn cells(&mut self, rank: usize) -> Result<Option<(Cells, usize)>, Error> {
+        let options = self.options();
+        if self.method != MethodName::NeighbourCg {
+            self.ignore(options.block_settings());
+            return Ok(None);
+        }
+        self.ignore(options.clone().block_size(None).block_settings());
+        let needed = "another one for a matrix that has no points behind it";
+        let points = self.system.parts.and_then(|parts| parts.points);
+        let points = points.ok_or(Error::invalid("the method", self.method, needed))?;
+        let (k, rows) = (
+            options.block_size.unwrap_or(256).min(points.nrows()),
+            points.nrows() / self.ladder.team().size(),
+        );
+        let factor =
+            crate::tuning::factor_bytes((rows, rank), options.precision.unwrap_or_default());
+        let bytes = factor + crate::tuning::block_bytes(rows, k);
+        self.system.afford(format_args!("a factor of rank {rank} with blocks of {k}"), bytes)?;
+        Ok(Some((Cells::new(points, k.div_ceil(4).min(64), self.seed())?, k)))
+    }
+
+    /// CG with FFᵀ + D, or with neighbour blocks for D. `kept` is a factor of the kernel part, which other ridges can use again.
     fn preconditioned(
         &mut self,
         problem: Problem<'_>,
         rank: usize,
         kept: &mut Option<LowRank<'_>>,
     ) -> Result<Solution, Error> {
-        self.ignore(self.options().block_settings());
+        let cells = self.cells(rank)?;
         let (a, parts) = (problem.symmetric_operator()?, self.system.parts);
         let kernel = parts.map_or(a, |parts| parts.kernel);
         let mut own = self.new_factor(kernel, rank)?;
@@ -99,9 +122,17 @@ impl Job<'_, '_, '_> {
             (factor.remaining().iter().sum(), kernel.diagonal().iter().sum());
         let least = (left / n).max(trace.abs() * 1e-14).max(1e-300);
         let diagonal = parts.map_or(vec![least; a.size()], |parts| {
-            parts.shifts.iter().map(|shift| shift.max(least)).collect()
+            parts
+                .shifts
+                .iter()
+                .map(|&shift| if shift > trace.abs() * 1e-14 { shift } else { least })
+                .collect()
         });
-        match Cg::low_rank(problem, factor, &diagonal) {
+        let cg = match &cells {
+            Some((cells, k)) => Cg::neighbour_blocks(problem, factor, &diagonal, (cells, *k)),
+            None => Cg::low_rank(problem, factor, &diagonal),
+        };
+        match cg {
             Ok(mut cg) => self.drive(&mut cg),
             Err(_) => {
                 self.ladder.notes.push(

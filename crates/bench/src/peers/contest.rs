@@ -1,0 +1,145 @@
+//! One kernel ridge problem, and the running and checking of contestants on it.
+
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use sketchmo::contraction::{Problem, Work};
+use sketchmo::kernels::KernelMatrix;
+use sketchmo::linalg::Shifted;
+use sketchmo::{Kernel, Matrix};
+use sketchmo_io::{MatrixFormat, Reader};
+
+use super::worker::{Job, Outcome};
+use super::{Peers, succeed};
+use crate::data;
+
+const TOLERANCE: f64 = 1e-6;
+/// The ranks among which the best is sought.
+const RANKS: [usize; 10] = [64, 128, 256, 512, 1024, 1536, 2048, 3072, 4096, 6144];
+/// A run is repeated, up to three times, until it has had this long. The fastest counts.
+const REPEAT_SECONDS: f64 = 3.0;
+
+/// A table and the settings of a fit.
+#[derive(Clone, Copy)]
+pub(super) struct Spec {
+    pub name: &'static str,
+    pub file: &'static str,
+    pub rows: Rows,
+    pub kernel: &'static str,
+    pub gamma: f64,
+    /// `None` is 1e-6·n.
+    pub ridge: Option<f64>,
+    pub targets: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Rows {
+    All,
+    First(usize),
+    Random(usize),
+}
+
+pub(super) struct Contest<'a> {
+    peers: &'a Peers,
+    pub title: String,
+    pub job: Job,
+    x: Matrix,
+    y: Matrix,
+}
+
+impl Outcome {
+    pub fn converged(&self) -> bool {
+        self.residual <= TOLERANCE
+    }
+
+    /// The time to the tolerance, which is infinite if it was not reached.
+    pub fn time(&self) -> f64 {
+        if self.converged() { self.seconds } else { f64::INFINITY }
+    }
+}
+
+impl<'a> Contest<'a> {
+    /// Standardises the features, centres the target, and stores both for the contestants.
+    pub fn new(peers: &'a Peers, spec: Spec) -> Result<Self> {
+        let random = if let Rows::Random(count) = spec.rows { Some(count) } else { None };
+        let data::Standardised { features: mut x, targets } = data::load(&peers.data.join(spec.file), random)?;
+        if let Rows::First(count) = spec.rows {
+            let first = x.view().subrows(0, count.min(x.nrows()));
+            x = sketchmo::Scaling::standard(&first)?.apply(&first)?;
+        }
+        // Further targets are other functions of the first, so they are as rough as it is.
+        let target = |i, j| if j == 0 { targets[(i, 0)] } else { (j as f64 * targets[(i, 0)]).sin() };
+        let (n, mut y) = (x.nrows(), Matrix::from_fn(x.nrows(), spec.targets, target));
+        for j in 0..spec.targets {
+            let mean = data::mean(y.col(j));
+            y.col_mut(j).iter_mut().for_each(|value| *value -= mean);
+        }
+        for (name, matrix) in [("x.npy", &x), ("y.npy", &y)] {
+            sketchmo_io::write_atomically(peers.out.join(name), |out| MatrixFormat::Npy.write(out, matrix))?;
+        }
+        let (Spec { name, kernel, gamma, .. }, ridge) = (spec, spec.ridge.unwrap_or(1e-6 * n as f64));
+        let shown = spec.ridge.map_or("1e-6·n".to_string(), |ridge| ridge.to_string());
+        let title = format!("{name}, n = {n}, {kernel}, γ = {gamma}, λ = {shown}");
+        let job = Job { folder: peers.out.clone(), kernel: kernel.into(), gamma, ridge, method: "auto".into(), ..Job::default() };
+        Ok(Self { peers, title, job, x, y })
+    }
+
+    /// Runs one of our methods.
+    pub fn ours(&self, job: &Job) -> Result<Outcome> {
+        self.fastest(|| {
+            let mut worker = Command::new(std::env::current_exe()?);
+            worker.arg("peers-worker").arg(serde_json::to_string(job)?);
+            Ok(serde_json::from_slice(&succeed(&mut worker)?)?)
+        })
+    }
+
+    /// Runs a peer, unless it says that its matrices do not fit in memory.
+    pub fn peer(&self, name: &str) -> Result<Option<Outcome>> {
+        let job = serde_json::to_string(&self.job)?;
+        if !self.peers.ask::<bool>(&format!("{name}-fits"), &job)? {
+            return Ok(None);
+        }
+        self.fastest(|| self.peers.ask(name, &job)).map(Some)
+    }
+
+    /// Runs `method` at its best rank: walks from the rank nearest to `guess` while that gains.
+    pub fn at_best_rank(&self, method: &str, guess: usize, patience: f64) -> Result<Outcome> {
+        let run = |place: usize, seconds: f64| {
+            let (rank, max_seconds) = (Some(RANKS[place]), Some(seconds));
+            self.ours(&Job { method: method.into(), rank, max_seconds, ..self.job.clone() })
+        };
+        let places = 0..RANKS.len();
+        let mut place = places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
+        let mut best = run(place, patience)?;
+        for step in [1, -1] {
+            let first = place;
+            while let Some(next) = place.checked_add_signed(step).filter(|next| places.contains(next)) {
+                let outcome = run(next, best.time().min(patience))?;
+                if outcome.time() >= best.time() {
+                    break;
+                }
+                (place, best) = (next, outcome);
+            }
+            if place != first {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
+        let mut best = run()?;
+        let (kernel, w) = (Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?, self.job.folder.join("w.npy"));
+        let (k, w) = (KernelMatrix::new(&kernel, &self.x)?, Reader::new().dense(w, &mut Vec::new())?);
+        let (a, mut residual) = (Shifted::new(&k, self.job.ridge), Matrix::default());
+        let problem = Problem::symmetric(&a, &self.y)?;
+        problem.residual(&mut residual, &w, &mut Work::default());
+        for _ in 1..((REPEAT_SECONDS / best.seconds).ceil() as usize).min(3) {
+            best = Some(run()?).filter(|again| again.seconds < best.seconds).unwrap_or(best);
+        }
+        best.residual = problem.relative(&residual);
+        let Outcome { method, rank, detail, seconds, residual, .. } = &best;
+        eprintln!("{}: {method}, rank {}, {detail}: {seconds:.2} s to {residual:.1e}", self.title, rank.unwrap_or(0));
+        Ok(best)
+    }
+}
