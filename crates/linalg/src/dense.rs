@@ -97,7 +97,14 @@ impl Operator for Dense<'_> {
     fn add_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], weights: &Matrix) -> u64 {
         let length = out.nrows();
         let add = |part: &mut [f64], start: usize, weights: &[f64]| {
-            for (&line, &weight) in lines.iter().zip(weights) {
+            let slice = |line| self.slice(axis, line).map(|line| &line[start..]);
+            let mut done = 0;
+            for (&lines, &weights) in lines.as_chunks::<4>().0.iter().zip(weights.as_chunks().0) {
+                let [Some(a), Some(b), Some(c), Some(d)] = lines.map(slice) else { break };
+                vector::add_four(part, weights, [a, b, c, d]);
+                done += 4;
+            }
+            for (&line, &weight) in lines.iter().zip(weights).skip(done) {
                 if let Some(line) = self.slice(axis, line) {
                     vector::add_scaled(part, weight, &line[start..][..part.len()]);
                 } else {

@@ -41,6 +41,19 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
     );
 }
 
+/// Four calls of [`add_scaled`] with the same bits, in one sweep that keeps four memory streams busy.
+/// The slices of `x` may be longer than `out`.
+pub(crate) fn add_four(out: &mut [f64], [p, q, r, s]: [f64; 4], [a, b, c, d]: [&[f64]; 4]) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                *out = *out + p * a + q * b + r * c + s * d;
+            }
+        },
+    );
+}
+
 /// The largest magnitude, ignoring NaN; 0 for an empty slice.
 pub fn largest(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })

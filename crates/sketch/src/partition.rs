@@ -11,8 +11,15 @@ use crate::{Draw, Error, Sampler, Stream};
 pub struct Sweeps {
     population: usize,
     block_size: usize,
-    /// The latest shuffle with its seed and sweep. It only saves making the same one again.
-    latest: std::sync::Mutex<(Option<(u64, u64)>, Vec<usize>)>,
+    /// It only saves making the same shuffle again.
+    latest: std::sync::Mutex<Shuffle>,
+}
+
+#[derive(Debug, Default)]
+struct Shuffle {
+    /// The seed and the sweep.
+    address: Option<(u64, u64)>,
+    order: Vec<usize>,
 }
 
 impl Sweeps {
@@ -36,7 +43,7 @@ impl Sampler for Sweeps {
         let blocks = self.population.div_ceil(self.block_size) as u64;
         let (sweep, place) = (draw.ordinal() / blocks, (draw.ordinal() % blocks) as usize);
         let mut latest = self.latest.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let (address, order) = &mut *latest;
+        let Shuffle { address, order } = &mut *latest;
         if address.replace((draw.seed(), sweep)) != Some((draw.seed(), sweep)) {
             order.clear();
             order.extend(0..self.population);

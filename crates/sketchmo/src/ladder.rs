@@ -64,8 +64,9 @@ impl<'a, 'c> Ladder<'a, 'c> {
         for (part, identity) in [("data", data), ("settings", Identity::settings(options))] {
             let (name, halves) = (format!("identity.{part}"), identity.halves());
             let same = control.resume.is_none_or(|saved| saved.get(&name) == Some(&halves));
+            let also = if part == "data" { ", kernel or ridge" } else { "" };
             let (other, these) = (
-                format_args!("of a run with other {part}"),
+                format_args!("of a run with other {part}{also}"),
                 "of this run; delete it to start afresh",
             );
             Error::require(same, "the checkpoint", other, these)?;
