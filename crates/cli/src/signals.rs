@@ -10,7 +10,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use crate::console::Console;
-use crate::failure::INTERRUPTED;
+use crate::failure::Status;
 
 #[derive(Clone)]
 pub struct Signals {
@@ -24,7 +24,11 @@ impl Signals {
         let signals = Self { received: Arc::default(), exits: Arc::new(true.into()) };
         // If a handler is refused, the signal ends the process as it does by default.
         for signal in [SIGINT, SIGTERM] {
-            let _ = flag::register_conditional_shutdown(signal, INTERRUPTED.into(), signals.exits.clone());
+            let _ = flag::register_conditional_shutdown(
+                signal,
+                Status::Interrupted as i32,
+                signals.exits.clone(),
+            );
             let _ = flag::register(signal, signals.received.clone());
         }
         // With a handler, a write past the limit on file size fails rather than kills.

@@ -68,40 +68,56 @@ impl View for Tensor<'_> {
     }
 }
 
-pub(crate) fn write(out: &mut dyn Write, format: &str, content: impl Serialize, arrays: &Arrays<'_>) -> io::Result<()> {
+pub(crate) fn write(
+    out: &mut dyn Write,
+    format: &str,
+    content: impl Serialize,
+    arrays: &Arrays<'_>,
+) -> io::Result<()> {
     let envelope = Envelope { format: format.to_owned(), version: VERSION, content };
     let metadata = HashMap::from([(KEY.to_owned(), serde_json::to_string(&envelope)?)]);
     let tensors = arrays.iter().map(|(name, array)| (name.as_str(), Tensor::Numbers(array)));
-    let bytes = safetensors::serialize(tensors.chain([(CHECKSUM, Tensor::Checksum)]), Some(metadata));
+    let bytes =
+        safetensors::serialize(tensors.chain([(CHECKSUM, Tensor::Checksum)]), Some(metadata));
     let bytes = bytes.map_err(io::Error::other)?;
     let covered = &bytes[..bytes.len() - 8];
     out.write_all(covered)?;
     out.write_all(&xxh64(covered, 0).to_le_bytes())
 }
 
-pub(crate) fn read<T: DeserializeOwned>(path: &Path, format: &str) -> Result<(T, Arrays<'static>), Error> {
+pub(crate) fn read<T: DeserializeOwned>(
+    path: &Path,
+    format: &str,
+) -> Result<(T, Arrays<'static>), Error> {
     let Source { name, bytes } = Source::open(path, Budget::default())?;
     let foreign = || Error::new(&name, format_args!("this is not a sketchmo {format}"));
     if !bytes.get(8..).is_some_and(|header| header.starts_with(b"{\"")) {
         return Err(foreign());
     }
-    let (_, header) = SafeTensors::read_metadata(&bytes).map_err(|_| damaged(&name, "it is cut short, or its header is garbled"))?;
-    let envelope = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY)).ok_or_else(foreign)?;
-    let envelope: Envelope<Option<serde_json::Value>> = serde_json::from_str(envelope).map_err(|error| damaged(&name, error))?;
+    let (_, header) = SafeTensors::read_metadata(&bytes)
+        .map_err(|_| damaged(&name, "it is cut short, or its header is garbled"))?;
+    let envelope =
+        header.metadata().as_ref().and_then(|metadata| metadata.get(KEY)).ok_or_else(foreign)?;
+    let envelope: Envelope<Option<serde_json::Value>> =
+        serde_json::from_str(envelope).map_err(|error| damaged(&name, error))?;
     // Before the checksum, which a later version may compute in another way.
     if envelope.version > VERSION {
         let version = envelope.version;
-        let problem = format!("the file has format version {version}, and this sketchmo reads up to {VERSION}; use a newer sketchmo");
+        let problem = format!(
+            "the file has format version {version}, and this sketchmo reads up to {VERSION}; use a newer sketchmo"
+        );
         return Err(Error::new(&name, problem));
     }
-    if !bytes.split_last_chunk().is_some_and(|(covered, sum)| xxh64(covered, 0).to_le_bytes() == *sum) {
+    if bytes.split_last_chunk().is_none_or(|(covered, sum)| xxh64(covered, 0).to_le_bytes() != *sum)
+    {
         return Err(damaged(&name, "its checksum does not match"));
     }
     if envelope.format != format {
         let found = quoted(&envelope.format);
         return Err(Error::new(&name, format_args!("the file holds a {found}, not a {format}")));
     }
-    let content = serde_json::from_value(envelope.content.unwrap_or_default()).map_err(|error| damaged(&name, error))?;
+    let content = serde_json::from_value(envelope.content.unwrap_or_default())
+        .map_err(|error| damaged(&name, error))?;
 
     Budget::default().allow(&name, format_args!("the {format}"), 2 * bytes.len() as u128)?;
     let tensors = SafeTensors::deserialize(&bytes).map_err(|error| damaged(&name, error))?;

@@ -28,7 +28,11 @@ fn each_shape_has_its_kind_of_solution() {
         ("2,0\n0,1", "2\n2", "--ridge 1", &[0.8, 1.0]),
     ] {
         folder.write("A.csv", a).write("b.csv", b).write("x0.csv", "5\n5");
-        assert_close(&folder.succeed(&format!("solve A.csv b.csv --tol 1e-12 {flags}")).numbers(), x, 1e-9);
+        assert_close(
+            &folder.succeed(&format!("solve A.csv b.csv --tol 1e-12 {flags}")).numbers(),
+            x,
+            1e-9,
+        );
     }
 }
 
@@ -42,9 +46,12 @@ fn every_method_solves_and_is_named_in_the_report() {
         let report = folder.succeed(&format!("{solve} --json")).json();
         assert!(report["method"].as_str().unwrap().starts_with(method), "{report}");
     }
-    let paper = "--method cd --sampler uniform --block-size 2 --batch-size 8 --momentum nag --beta simple";
+    let paper =
+        "--method cd --sampler uniform --block-size 2 --batch-size 8 --momentum nag --beta simple";
     let report = folder.succeed(&format!("solve A.mtx b.csv {paper} --threads 1 --json")).json();
-    for (key, value) in [("block_size", 2.0), ("batch_size", 8.0), ("beta", 0.875), ("threads", 1.0)] {
+    for (key, value) in
+        [("block_size", 2.0), ("batch_size", 8.0), ("beta", 0.875), ("threads", 1.0)]
+    {
         assert_eq!(report[key].as_f64(), Some(value), "{key}");
     }
 }
@@ -54,7 +61,8 @@ fn a_written_solution_is_a_start_that_needs_no_iteration() {
     let folder = second_differences(20);
     for name in ["x.mtx", "x.npy", "x.csv", "x.mtx.gz"] {
         folder.succeed(&format!("solve A.mtx b.csv --tol 1e-10 -o {name}"));
-        let again = folder.succeed(&format!("solve A.mtx b.csv --method cd --x0 {name} -o {name} --json"));
+        let again =
+            folder.succeed(&format!("solve A.mtx b.csv --method cd --x0 {name} -o {name} --json"));
         assert_eq!(again.json()["iterations"], 0);
     }
 }
@@ -62,7 +70,8 @@ fn a_written_solution_is_a_start_that_needs_no_iteration() {
 #[test]
 fn a_run_that_falls_short_ends_with_status_3_and_its_best_iterate() {
     let folder = second_differences(200);
-    let outcome = folder.run("solve A.mtx b.csv --method cd --block-size 4 --max-iterations 1 -o x.csv --json");
+    let outcome = folder
+        .run("solve A.mtx b.csv --method cd --block-size 4 --max-iterations 1 -o x.csv --json");
     let report = outcome.ended(3, &["not converged", "--max-"]).json();
     assert_eq!((&report["stop"], &report["iterations"]), (&"budget_spent".into(), &1.into()));
     assert_eq!(folder.text("x.csv").lines().count(), 200);
@@ -71,7 +80,9 @@ fn a_run_that_falls_short_ends_with_status_3_and_its_best_iterate() {
     folder.run("solve A.csv b.csv --method kaczmarz --block-size 1").ended(3, &["inconsistent"]);
     folder.write("A.csv", "1,2\n2,1");
     let indefinite = folder.run("solve A.csv b.csv --method cg");
-    assert!(matches!(indefinite.status, Some(1 | 3)) && indefinite.stderr.contains("positive definite"));
+    assert!(
+        matches!(indefinite.status, Some(1 | 3)) && indefinite.stderr.contains("positive definite")
+    );
 }
 
 #[test]
@@ -96,11 +107,19 @@ fn lenient_matrix_market_is_solved_and_bad_is_refused() {
 fn the_history_ends_at_the_report_and_the_plot_escapes_names() {
     let folder = second_differences(20);
     folder.write("<a&b>.mtx", folder.read("A.mtx"));
-    let report = folder.succeed("solve <a&b>.mtx b.csv --method cg --history h.csv --plot p.svg --json").json();
+    let report = folder
+        .succeed("solve <a&b>.mtx b.csv --method cg --history h.csv --plot p.svg --json")
+        .json();
     let history = folder.text("h.csv");
     assert!(history.starts_with("iterations,rows_sampled,passes,seconds,residual\n0,"));
-    let last: Vec<f64> = history.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
-    assert_eq!([Some(last[0]), Some(last[4])], ["iterations", "relative_residual"].map(|key| report[key].as_f64()));
+    let last: Vec<f64> =
+        history.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+    assert_eq!(
+        [Some(last[0]), Some(last[4])],
+        ["iterations", "relative_residual"].map(|key| report[key].as_f64())
+    );
     let plot = folder.text("p.svg");
-    assert!(plot.contains("&lt;a&amp;b&gt;.mtx") && plot.contains("<polyline") && !plot.contains("NaN"));
+    assert!(
+        plot.contains("&lt;a&amp;b&gt;.mtx") && plot.contains("<polyline") && !plot.contains("NaN")
+    );
 }

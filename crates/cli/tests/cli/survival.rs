@@ -14,7 +14,10 @@ const SLOW_FIT: &str = "fit t.csv --ridge 0.01 --method cd --block-size 2 --batc
 fn start(folder: &Folder, arguments: &str) -> Child {
     let saved = || std::fs::read(folder.path("c")).ok();
     let before = saved();
-    let mut child = folder.command(&format!("{arguments} --checkpoint c --checkpoint-seconds 0")).spawn().unwrap();
+    let mut child = folder
+        .command(&format!("{arguments} --checkpoint c --checkpoint-seconds 0"))
+        .spawn()
+        .unwrap();
     while saved() == before {
         assert!(child.try_wait().unwrap().is_none(), "the run ended without a checkpoint");
         sleep(Duration::from_millis(2));
@@ -31,18 +34,24 @@ fn signal(child: Child, name: &str) -> Outcome {
 /// Runs under a limit of the shell's `ulimit`.
 fn limited(folder: &Folder, limit: &str, arguments: &str) -> Outcome {
     let mut shell = Command::new("sh");
-    shell.args(["-c", &format!("ulimit {limit}; exec \"$0\" {arguments}"), env!("CARGO_BIN_EXE_sketchmo")]);
+    shell.args([
+        "-c",
+        &format!("ulimit {limit}; exec \"$0\" {arguments}"),
+        env!("CARGO_BIN_EXE_sketchmo"),
+    ]);
     shell.current_dir(folder.path("")).output().unwrap().into()
 }
 
 #[test]
 fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
     let folder = Folder::new();
-    let whole = folder.write("t.csv", smooth(150)).succeed(&format!("{SLOW_FIT} -o whole --json")).json();
+    let whole =
+        folder.write("t.csv", smooth(150)).succeed(&format!("{SLOW_FIT} -o whole --json")).json();
     let fit = format!("{SLOW_FIT} -o resumed --json");
     folder.write("resumed", "an earlier model");
     for name in ["INT", "TERM"] {
-        let report = signal(start(&folder, &fit), name).ended(130, &["interrupted", "resume"]).json();
+        let report =
+            signal(start(&folder, &fit), name).ended(130, &["interrupted", "resume"]).json();
         assert_eq!(report["stop"], "interrupted");
     }
     for _ in 0..3 {
@@ -56,15 +65,29 @@ fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
 
 #[test]
 fn every_method_resumes_from_a_spent_budget_to_the_same_bits() {
-    for method in ["cd --block-size 8", "kaczmarz --block-size 16", "cdpp --block-size 8", "cg", "lsmr"] {
+    for method in
+        ["cd --block-size 8", "kaczmarz --block-size 16", "cdpp --block-size 8", "cg", "lsmr"]
+    {
         let folder = second_differences(24);
         let solve = format!("solve A.mtx b.csv --method {method} --tol 1e-4");
         let whole = folder.succeed(&format!("{solve} --history whole.csv")).stdout;
         folder.run(&format!("{solve} --max-iterations 3 --checkpoint c")).ended(3, &[]);
-        let resumed = folder.run(&format!("{solve} --checkpoint c --history h.csv")).ended(0, &["resuming"]);
+        let resumed =
+            folder.run(&format!("{solve} --checkpoint c --history h.csv")).ended(0, &["resuming"]);
         assert_eq!(resumed.stdout, whole, "{method}");
         assert_eq!(folder.text("h.csv").lines().count(), folder.text("whole.csv").lines().count());
     }
+}
+
+#[test]
+fn a_finished_search_is_kept_in_the_checkpoint() {
+    let folder = Folder::new();
+    let fit = "fit t.csv --ridge 0.1,1 --method cd --block-size 8 --checkpoint c --json";
+    let cut =
+        folder.write("t.csv", smooth(50)).run(&format!("{fit} --max-iterations 9")).ended(3, &[]);
+    // A second search would run its trials to the tolerance.
+    assert_eq!(cut.json()["search"][0]["converged"], false);
+    assert_eq!(folder.succeed(fit).json()["search"], cut.json()["search"]);
 }
 
 #[test]
@@ -73,9 +96,12 @@ fn a_checkpoint_of_another_run_is_refused_and_kept() {
     let fit = format!("{SLOW_FIT} --checkpoint c --max-iterations 5");
     folder.write("t.csv", smooth(50)).run(&fit).ended(3, &[]);
     let saved = folder.read("c");
-    folder.run(&format!("{fit} --seed 1")).ended(1, &["other settings", "--seed"]);
-    folder.run(&fit.replace("0.01", "0.02")).ended(1, &["other settings", "--ridge"]);
-    folder.write("t.csv", smooth(50).replacen("\n0,0,0\n", "\n0,0,1e-9\n", 1)).run(&fit).ended(1, &["other data"]);
+    folder.run(&format!("{fit} --seed 1")).ended(1, &["other settings"]);
+    folder.run(&fit.replace("0.01", "0.02")).ended(1, &["of a run with other"]);
+    folder
+        .write("t.csv", smooth(50).replacen("\n0,0,0\n", "\n0,0,1e-9\n", 1))
+        .run(&fit)
+        .ended(1, &["other data"]);
     assert!(folder.read("c") == saved);
     folder.write("c", "my notes").run(&fit).ended(1, &["not a sketchmo checkpoint"]);
     assert_eq!(folder.text("c"), "my notes");

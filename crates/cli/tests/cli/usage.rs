@@ -20,7 +20,9 @@ fn every_example_in_the_help_is_a_valid_command() {
 #[test]
 fn completions_know_the_flags() {
     for shell in ["bash", "zsh", "fish", "powershell"] {
-        assert!(Folder::new().succeed(&format!("completions {shell}")).stdout.contains("block-size"));
+        assert!(
+            Folder::new().succeed(&format!("completions {shell}")).stdout.contains("block-size")
+        );
     }
 }
 
@@ -28,8 +30,18 @@ fn completions_know_the_flags() {
 fn a_bad_flag_ends_with_status_2_and_is_named() {
     let folder = Folder::new();
     for flags in [
-        "--ridge -1", "--gamma nan", "--holdout 1", "--kernel gauss", "--method magic", "--beta 1.5",
-        "--block-size 0", "--threads 0", "--max-memory lots", "--degree 2", "--skip-lines 0", "--sampler magic",
+        "--ridge -1",
+        "--gamma nan",
+        "--holdout 1",
+        "--kernel gauss",
+        "--method magic",
+        "--beta 1.5",
+        "--block-size 0",
+        "--threads 0",
+        "--max-memory lots",
+        "--degree 2",
+        "--skip-lines 0",
+        "--sampler magic",
     ] {
         folder.run(&format!("fit t.csv {flags}")).ended(2, &[flags.split(' ').next().unwrap()]);
     }
@@ -41,7 +53,9 @@ fn a_bad_flag_ends_with_status_2_and_is_named() {
 fn outputs_are_checked_before_the_input_is_read() {
     let folder = Folder::new();
     for flag in ["-o", "--checkpoint", "--history", "--plot"] {
-        folder.run(&format!("fit absent.csv {flag} no/file")).ended(1, &["cannot write no/file", "does not exist"]);
+        folder
+            .run(&format!("fit absent.csv {flag} no/file"))
+            .ended(1, &["cannot write no/file", "does not exist"]);
     }
     folder.run("solve absent.mtx b.csv -o x.xlsx").ended(1, &["x.xlsx", ".mtx, .npy or .csv"]);
     folder.write("t.csv", smooth(5)).run("fit t.csv -o ./t.csv").ended(1, &["overwritten"]);
@@ -61,7 +75,9 @@ fn swapped_files_are_recognised() {
 fn a_closed_pipe_is_not_an_error() {
     let folder = Folder::new();
     folder.write("t.csv", smooth(10)).write("many.csv", smooth(2000)).succeed("fit t.csv -o m");
-    for arguments in ["predict m many.csv", "fit t.csv --json", "fit t.csv", "completions bash", "--help"] {
+    for arguments in
+        ["predict m many.csv", "fit t.csv --json", "fit t.csv", "completions bash", "--help"]
+    {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let outcome = Outcome::from(folder.command(arguments).stdout(writer).output().unwrap());

@@ -32,10 +32,10 @@ impl Table {
         missing: Option<Missing>,
         notes: &mut Vec<String>,
     ) -> Result<Inputs, Error> {
-        let rule = missing.unwrap_or(if schema.fills { Missing::Fill } else { Missing::Refuse });
+        let rule = missing.unwrap_or(if schema.0.fills { Missing::Fill } else { Missing::Refuse });
         let places = self.match_columns(schema, notes)?;
         let (mut numeric, mut textual) = (Vec::new(), Vec::new());
-        for (feature, place) in schema.features.iter().zip(&places) {
+        for (feature, place) in schema.0.features.iter().zip(&places) {
             match feature {
                 Feature::Number { .. } => numeric.extend(place),
                 Feature::Category { literal, .. } => textual.extend(place.map(|j| (j, *literal))),
@@ -63,7 +63,7 @@ impl Table {
         self.budget.allow_dense(&self.file, (rows, width), 1)?;
         let mut features = Vec::with_capacity(rows * width);
         let (mut numbers, mut texts) = (numbers.into_iter(), texts.into_iter());
-        for (feature, place) in schema.features.iter().zip(&places) {
+        for (feature, place) in schema.0.features.iter().zip(&places) {
             match (feature, place) {
                 (Feature::Number { .. }, None) => features.resize(features.len() + rows, 0.0),
                 (Feature::Category { values, .. }, None) => {
@@ -104,9 +104,9 @@ impl Table {
         schema: &Schema,
         notes: &mut Vec<String>,
     ) -> Result<Vec<Option<usize>>, Error> {
-        let (here, trained) = (Lookup::new(&self.names), Lookup::new(&schema.columns));
-        let wanted = || schema.features.iter().map(Feature::name);
-        if (self.naming, schema.naming) == (Naming::Indices, Naming::Indices) {
+        let (here, trained) = (Lookup::new(&self.names), Lookup::new(&schema.0.columns));
+        let wanted = || schema.0.features.iter().map(Feature::name);
+        if (self.naming, schema.0.naming) == (Naming::Indices, Naming::Indices) {
             let new =
                 |name: &&String| name.starts_with(libsvm::FEATURE) && trained.exact(name).is_none();
             let unseen: Vec<_> = self.names.iter().filter(new).collect();
@@ -129,7 +129,7 @@ impl Table {
         if self.naming == Naming::Header && absent.is_empty() {
             return Ok(wanted().map(find).collect());
         }
-        if (self.naming, schema.naming) == (Naming::Header, Naming::Header) {
+        if (self.naming, schema.0.naming) == (Naming::Header, Naming::Header) {
             let (absent, present) = (listed(&absent), listed(&self.names));
             return Err(
                 self.error(format_args!("the model needs {absent}, but the columns are {present}"))
@@ -137,14 +137,15 @@ impl Table {
         }
 
         // By position: all the training columns, those without the targets, or only the features.
-        let targets: HashSet<_> = schema.targets.iter().map(String::as_str).collect();
+        let targets: HashSet<_> = schema.0.targets.iter().map(String::as_str).collect();
         let features: HashSet<_> = wanted().collect();
         let keeps: [&dyn Fn(&str) -> bool; 3] =
             [&|_| true, &|name| !targets.contains(name), &|name| features.contains(name)];
         for keep in keeps {
-            let order: Vec<_> = schema.columns.iter().filter(|name| keep(name)).cloned().collect();
+            let order: Vec<_> =
+                schema.0.columns.iter().filter(|name| keep(name)).cloned().collect();
             if order.len() == self.names.len() {
-                if self.naming == Naming::Header || schema.naming == Naming::Header {
+                if self.naming == Naming::Header || schema.0.naming == Naming::Header {
                     notes.push(format!(
                         "{}: the columns are matched by position, as {}",
                         self.file,
@@ -160,7 +161,7 @@ impl Table {
              and the model takes {} (or all {} of its training table)",
             counted(self.names.len(), "column"),
             features.len(),
-            schema.columns.len()
+            schema.0.columns.len()
         )))
     }
 }

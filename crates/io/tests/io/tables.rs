@@ -65,6 +65,10 @@ fn a_table_without_a_header_keeps_its_first_row() {
         assert_eq!(data.features, rows(&[[1.0, 0.0, 1.0], [0.0, 1.0, 3.0]]), "{text}");
         assert_eq!(data.schema.targets(), ["column3"]);
     }
+    for text in ["a,x\nb,y\na,y\nb,x\n", "k,label\na,x\nb,y\na,y\nb,x\n"] {
+        let only_words = dataset(text, &Selection::new().classify(true)).unwrap();
+        assert_eq!(only_words.targets.as_slice(), [-1.0, 1.0, 1.0, -1.0]);
+    }
 }
 
 #[test]
@@ -151,6 +155,24 @@ fn a_column_of_identifiers_names_the_flag_that_drops_it() {
     let text = format!("who,x,y\n{text}");
     assert_refused(dataset(&text, &Selection::new()), &["column \"who\"", "--drop \"who\""]);
     assert_eq!(dataset(&text, &Selection::new().drop(["who"])).unwrap().features.ncols(), 1);
+}
+
+#[test]
+fn whatever_is_guessed_or_left_out_is_noted() {
+    let cases: [(&[u8], &str); 6] = [
+        (b"Sales\n\nx,y\n1,2\n3,4\n", "below the title \"Sales\""),
+        (b",x,y\n0,1,2\n1,3,4\n", "row index"),
+        (b"1,2\n3,4\n", "no header"),
+        (b"x,x,y\n1,2,3\n", "\"x.1\""),
+        (b"gr\xf6\xdfe,y\n1,2\n", "Windows-1252"),
+        (b"remark,y\nok,2\nok,3\n", "the same in every row"),
+    ];
+    for (bytes, part) in cases {
+        let mut notes = Vec::new();
+        let table = Reader::new().table_from_bytes("t", bytes.into(), &mut notes).unwrap();
+        table.dataset(&Selection::new(), &mut notes).unwrap();
+        assert!(matches!(&notes[..], [note] if note.contains(part)), "{notes:?}");
+    }
 }
 
 #[test]

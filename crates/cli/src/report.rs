@@ -1,0 +1,96 @@
+//! The account of a run, in its two forms: a summary for people and JSON for scripts.
+
+use std::fmt::{Display, Write};
+
+use serde_json::{Map, Value};
+use sketchmo::Report;
+
+#[derive(Default)]
+pub struct Account {
+    summary: String,
+    keys: Map<String, Value>,
+}
+
+impl Account {
+    /// Adds a line to the summary.
+    pub fn line(&mut self, label: &str, text: impl Display) {
+        // Names come from files, and must not steer the terminal.
+        let text = text.to_string().replace(char::is_control, " ");
+        let _ = writeln!(self.summary, "{label:<9} {text}");
+    }
+
+    /// Adds a key to the JSON object.
+    pub fn key(&mut self, key: &str, value: impl Into<Value>) {
+        self.keys.insert(key.to_owned(), value.into());
+    }
+
+    /// Adds the solver's report to both.
+    pub fn solver(&mut self, report: &Report) {
+        let Report { description: method, iterations, passes, seconds, .. } = report;
+        self.key("stop", report.stop.to_string());
+        self.key("method", method.method.as_str());
+        self.key("sampler", method.sampler.as_deref());
+        self.key("block_size", method.block_size);
+        self.key("batch_size", method.batch_size);
+        self.key("beta", method.beta);
+        self.key("rank", method.rank);
+        self.key("iterations", *iterations);
+        self.key("rows_sampled", report.rows_sampled);
+        self.key("passes", *passes);
+        self.key("relative_residual", report.relative_residual);
+        self.key("normal_residual", report.normal_residual);
+        self.key("seconds", *seconds);
+        self.key("threads", report.threads);
+        self.key("backend", report.backend.as_str());
+        self.key("seed", report.seed);
+        self.key("notes", report.notes.clone());
+
+        let (block, batch) = (method.block_size, method.batch_size);
+        let parts = [
+            Some(method.method.clone()),
+            method.sampler.as_ref().map(|name| format!("{name} blocks of {block}, batch {batch}")),
+            method.beta.map(|beta| format!("beta {}", rounded(beta))),
+            method.rank.map(|rank| format!("rank {rank}")),
+            Some(format!("{} with {}", report.backend, counted(report.threads, "thread"))),
+        ];
+        self.line("solver", parts.into_iter().flatten().collect::<Vec<_>>().join(", "));
+        let (stop, iterations) =
+            (report.stop.to_string().replace('_', " "), counted(*iterations as usize, "iteration"));
+        self.line(
+            "result",
+            format_args!("{stop} after {seconds:.2} s, {iterations}, {passes:.1} passes"),
+        );
+        let normal = report
+            .normal_residual
+            .map(|normal| format!(", and {normal:.2e} in the normal equations"));
+        self.line(
+            "residual",
+            format_args!("{:.2e} relative{}", report.relative_residual, normal.unwrap_or_default()),
+        );
+        // Those of a run that fell short go to standard error, with the advice.
+        report.notes.iter().filter(|_| report.converged()).for_each(|note| self.line("note", note));
+    }
+
+    pub fn summary(&self) -> &str {
+        &self.summary
+    }
+
+    pub fn json(self) -> String {
+        format!("{}\n", Value::Object(self.keys))
+    }
+}
+
+/// Four significant digits.
+pub fn rounded(value: f64) -> String {
+    let value: f64 = format!("{value:.3e}").parse().unwrap_or(value);
+    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// "1 row", "2 rows".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
