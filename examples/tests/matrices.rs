@@ -12,7 +12,8 @@ use sketchmo::sketch::Stream;
 use sketchmo::{Matrix, Options, Sparse, solve};
 use sketchmo_io::{Reader, StoredMatrix};
 
-const TOLERANCE: f64 = 1e-6;
+/// The default, and one at which the bound on the error in x is sharper.
+const TOLERANCES: [Option<f64>; 2] = [None, Some(1e-9)];
 
 /// How the reference solution is found.
 #[derive(Clone, Copy)]
@@ -85,7 +86,7 @@ fn distance(x: &[f64], y: &[f64]) -> f64 {
 fn default_solve_agrees_with_a_direct_solve_on_real_matrices() {
     let data = std::env::var_os("SKETCHMO_DATA").expect("set SKETCHMO_DATA to the data folder");
     let (folder, mut failures) = (PathBuf::from(data).join("matrices"), Vec::new());
-    println!("| matrix | b | method | passes | ‖r‖ | ‖r‖/‖b‖ | error in x |");
+    println!("| matrix | b | tolerance | method | passes | ‖r‖ | error in x |");
     for (name, reference, condition, least) in MATRICES {
         let (a, mut stream) = (read(&folder.join(format!("{name}.mtx"))), Stream::new(1, name, 0));
         let mut normal = |count| (0..count).map(|_| stream.normal()).collect::<Vec<_>>();
@@ -99,24 +100,26 @@ fn default_solve_agrees_with_a_direct_solve_on_real_matrices() {
         let all = Matrix::from_fn(a.shape().0, sides.len(), |i, j| sides[j].1[i]);
         let exact = direct(&a, reference, &all);
 
-        for (j, (side, b)) in sides.iter().enumerate() {
-            let (solution, exact) = (solve(&a, b, &Options::new()).unwrap(), exact.col(j));
+        for (j, given) in (0..sides.len()).flat_map(|j| TOLERANCES.map(|given| (j, given))) {
+            let ((side, b), tolerance) = (&sides[j], given.unwrap_or(1e-6));
+            let options = Options::new().tolerance(given);
+            let (solution, exact) = (solve(&a, b, &options).unwrap(), exact.col(j));
             let (x, report) = (solution.x.col(0), &solution.report);
             let (fitted, best) = (product(&a, x), product(&a, exact));
             let (residual, size) = (distance(&fitted, b), vector::norm(b));
             let (relative, error) = (residual / size, distance(x, exact) / vector::norm(exact));
             println!(
-                "| {name} | {side} | {} | {:.0} | {residual:.5e} | {relative:.1e} | {error:.1e} |",
+                "| {name} | {side} | {tolerance:e} | {} | {:.0} | {residual:.5e} | {error:.1e} |",
                 report.description.method, report.passes
             );
             // Cosines below the tolerance bound ‖Aᵀr‖ by tolerance·‖A‖_F·‖r‖.
             let by_cosine = (x.len() as f64).sqrt() * condition * distance(&best, b);
-            let allowed = TOLERANCE * size.max(by_cosine);
+            let allowed = tolerance * size.max(by_cosine);
             let mut check = |holds: bool, what: &str| {
                 failures.extend((!holds).then(|| format!("{name}, {side}: {what}: {report:?}")));
             };
             check(report.converged(), "not converged");
-            check((report.relative_residual - relative).abs() < 0.1 * TOLERANCE, "misreported");
+            check((report.relative_residual - relative).abs() < 0.1 * tolerance, "misreported");
             check(distance(&fitted, &best) <= allowed, "Ax is off");
             check(error <= condition * allowed / vector::norm(&best), "x is off");
             if let Some(least) = least.filter(|_| *side == "own") {

@@ -38,7 +38,8 @@ fn assert_is(operator: &dyn Operator, a: &Matrix) {
     for (axis, b) in [(Axis::Rows, a.clone()), (Axis::Columns, transpose(a))] {
         // With repeats, and enough of them for the larger matrix to be divided among threads.
         let lines: Vec<usize> = (0..b.nrows().min(65) + 2).map(|i| 7 * i % b.nrows()).collect();
-        let (block, x, weights) = (pick(&b, &lines), random(b.ncols(), 2, 3), random(lines.len(), 2, 4));
+        let (block, x, weights) =
+            (pick(&b, &lines), random(b.ncols(), 2, 3), random(lines.len(), 2, 4));
         operator.multiply(axis, &mut out, &x);
         assert_close(&out, &product(&b, &x), 1e-11);
         operator.dot_lines(axis, &mut out, &lines, &x);
