@@ -122,6 +122,8 @@ fn default_solve_agrees_with_a_direct_solve_on_real_matrices() {
             check((report.relative_residual - relative).abs() < 0.1 * tolerance, "misreported");
             check(distance(&fitted, &best) <= allowed, "Ax is off");
             check(error <= condition * allowed / vector::norm(&best), "x is off");
+            // That bound is the worst case, and exceeds 1 for the ill-conditioned matrices.
+            check(given.is_none() || error < 1e-3, "x has fewer than three digits");
             if let Some(least) = least.filter(|_| *side == "own") {
                 let near = (residual / least - 1.0).abs() < 1e-5;
                 check(near, "not the least residual");
