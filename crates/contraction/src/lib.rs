@@ -9,6 +9,7 @@ mod conditioning;
 mod contraction;
 mod deflated;
 mod descent;
+mod diagnosis;
 mod extended;
 mod kaczmarz;
 mod low_rank;

@@ -1,10 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 mod atomic;
+mod checkpoint;
+mod container;
 mod error;
 mod libsvm;
 mod limits;
 mod market;
+mod model;
 mod npy;
 mod number;
 mod reader;
@@ -14,7 +17,9 @@ mod text;
 mod write;
 
 pub use atomic::{check_writable, write_atomically};
+pub use checkpoint::{read_checkpoint, write_checkpoint};
 pub use error::Error;
+pub use model::{read_model, write_model};
 pub use number::Decimal;
 pub use reader::{Reader, StoredMatrix};
 pub use table::{Dataset, Inputs, Missing, Schema, Selection, Table};

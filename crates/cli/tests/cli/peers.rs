@@ -15,7 +15,8 @@ fn data(name: &str) -> Vec<u8> {
 /// Runs a script whose assertions are the test.
 fn python(folder: &Folder, script: &str) {
     let python = env::var_os("SKETCHMO_PYTHON").expect("SKETCHMO_PYTHON names an interpreter");
-    let output = Command::new(python).current_dir(folder.path("")).args(["-c", script]).output().unwrap();
+    let output =
+        Command::new(python).current_dir(folder.path("")).args(["-c", script]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
@@ -29,7 +30,9 @@ fn predictions_agree_with_scikit_learn_for_every_kernel() {
     folder.write("test.csv", [&lines[..1], &lines[1001..1300]].concat().join("\n"));
     for kernel in ["rbf", "laplacian", "matern12", "matern32", "matern52", "polynomial", "linear"] {
         for method in ["auto", "cg"] {
-            folder.succeed(&format!("fit train.csv --kernel {kernel} --method {method} --ridge 0.5 --tol 1e-10 -o m"));
+            folder.succeed(&format!(
+                "fit train.csv --kernel {kernel} --method {method} --ridge 0.5 --tol 1e-10 -o m"
+            ));
             folder.succeed(&format!("predict m test.csv -o {kernel}-{method}.csv"));
         }
     }
@@ -59,7 +62,9 @@ for kernel in 'rbf laplacian matern12 matern32 matern52 polynomial linear'.split
 fn labels_from_libsvm_agree_with_scikit_learn_and_the_files_open_elsewhere() {
     let folder = Folder::new();
     folder.write("heart", data("libsvm/heart_scale"));
-    folder.succeed("fit heart --classify --no-standardize --no-intercept --tol 1e-10 -o m --plot p.svg");
+    folder.succeed(
+        "fit heart --classify --no-standardize --no-intercept --tol 1e-10 -o m --plot p.svg",
+    );
     folder.succeed("predict m heart -o labels.csv");
     let script = "
 import json, xml.dom.minidom, numpy as np, pandas as pd
@@ -79,7 +84,9 @@ assert np.allclose(np.frombuffer(model[start + first:start + last], '<f8'), thei
 #[ignore = "needs SKETCHMO_DATA and SKETCHMO_PYTHON"]
 fn a_rank_deficient_system_gets_numpys_least_squares_solution() {
     let folder = Folder::new();
-    folder.write("A.mtx", data("matrices/Maragal_2.mtx")).write("b.mtx", data("matrices/Maragal_2_b.mtx"));
+    folder
+        .write("A.mtx", data("matrices/Maragal_2.mtx"))
+        .write("b.mtx", data("matrices/Maragal_2_b.mtx"));
     folder.succeed("solve A.mtx b.mtx --tol 1e-9 -o x.npy");
     let script = "
 import numpy as np, scipy.io, scipy.sparse

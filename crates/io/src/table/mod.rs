@@ -21,6 +21,7 @@ use sketchmo_linalg::Matrix;
 use self::column::{Categories, Numbers};
 use self::delimited::Delimited;
 pub use self::inputs::Inputs;
+pub(crate) use self::schema::Description;
 pub use self::schema::Schema;
 pub use self::selection::{Missing, Selection};
 pub use self::training::Dataset;

@@ -1,14 +1,20 @@
 //! How the columns of the training table became features and targets.
 
-use serde::{Deserialize, Serialize};
-use sketchmo_linalg::Matrix;
+use std::collections::HashSet;
 
-use super::Naming;
+use serde::{Deserialize, Serialize};
+use sketchmo::{Matrix, Model};
+
 use super::column::{Categories, only};
+use super::{Naming, names};
 
 /// What a model must remember about its training table in order to read another like it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Schema(pub(crate) Description);
+
+/// A schema as model files hold it. It is apart from `Schema` so that none is made unchecked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Schema {
+pub(crate) struct Description {
     pub(super) naming: Naming,
     /// All columns of the training table, for matching a table without names.
     pub(super) columns: Vec<String>,
@@ -51,7 +57,8 @@ impl Feature {
 impl Schema {
     /// For each column of the feature matrix, the name of the table's column that it comes from.
     pub fn feature_sources(&self) -> Vec<&str> {
-        self.features
+        self.0
+            .features
             .iter()
             .flat_map(|feature| std::iter::repeat_n(feature.name(), feature.width()))
             .collect()
@@ -59,12 +66,12 @@ impl Schema {
 
     /// The names of the target columns.
     pub fn targets(&self) -> &[String] {
-        &self.targets
+        &self.0.targets
     }
 
     /// The labels in order, if the target holds labels.
     pub fn classes(&self) -> Option<&[String]> {
-        self.classes.as_deref()
+        self.0.classes.as_deref()
     }
 
     /// The place in [`classes`](Self::classes) of the label that a row of a classifier's outputs
@@ -77,15 +84,43 @@ impl Schema {
             .fold(0, |best, j| if outputs[(row, j)] > outputs[(row, best)] { j } else { best })
     }
 
+    /// Numeric features in order, and then the targets.
+    pub(crate) fn by_position(model: &Model) -> Self {
+        let (width, outputs) = (model.points().ncols(), model.coefficients().ncols());
+        let name =
+            |j| if outputs == 1 { "prediction".to_owned() } else { format!("prediction{j}") };
+        let (names, targets) = (names::by_position(width), Vec::from_iter((1..=outputs).map(name)));
+        let means = names.iter().cloned().zip(model.scaling().offsets());
+        Self(Description {
+            naming: Naming::Positions,
+            features: means.map(|(name, &mean)| Feature::Number { name, mean }).collect(),
+            columns: [names, targets.clone()].concat(),
+            targets,
+            classes: None,
+            fills: false,
+        })
+    }
+
+    /// Whether it is sound, and has the model's numbers of features and outputs.
+    pub(crate) fn fits(&self, model: &Model) -> bool {
+        let Description { columns, features, targets, classes, .. } = &self.0;
+        let mut unused: HashSet<_> = columns.iter().map(String::as_str).collect();
+        let mut used = features.iter().map(Feature::name).chain(targets.iter().map(String::as_str));
+        used.all(|name| unused.remove(name))
+            && classes.as_ref().is_none_or(|classes| classes.len() > 1 && targets.len() == 1)
+            && self.feature_count() == model.points().ncols()
+            && self.output_count() == model.coefficients().ncols()
+    }
+
     pub(crate) fn feature_count(&self) -> usize {
-        self.features.iter().map(Feature::width).sum()
+        self.0.features.iter().map(Feature::width).sum()
     }
 
     pub(crate) fn output_count(&self) -> usize {
         match self.classes() {
             Some([_, _]) => 1,
             Some(classes) => classes.len(),
-            None => self.targets.len(),
+            None => self.0.targets.len(),
         }
     }
 }
