@@ -215,9 +215,9 @@ impl<'a> Power<'a> {
     /// The inner product in which the steps are projections. A kept residual is −A·x.
     fn inner(&self, u: &State, v: &State) -> f64 {
         let dot = |u: &Matrix, v: &Matrix| vector::dot(u.as_slice(), v.as_slice());
-        match (self.contraction.keeps(), self.contraction.problem().symmetric_operator()) {
-            (Keeps::Residual, Ok(_)) => -dot(&u.x, &v.aux),
-            (Keeps::Residual, Err(_)) => dot(&u.aux, &v.aux),
+        match (self.contraction.keeps(), self.contraction.problem().is_symmetric()) {
+            (Keeps::Residual, true) => -dot(&u.x, &v.aux),
+            (Keeps::Residual, false) => dot(&u.aux, &v.aux),
             _ => dot(&u.x, &v.x),
         }
     }
