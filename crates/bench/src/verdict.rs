@@ -137,7 +137,7 @@ impl Claim {
             }
         };
         if !open.is_empty() {
-            verdict += &format!(" Too few runs finished to tell on {}.", open.join(", "));
+            verdict += &format!(" The budget left it open on {}.", open.join(", "));
         }
         verdict
     }
@@ -298,6 +298,6 @@ mod tests {
     fn a_spent_budget_is_never_taken_for_a_result() {
         let verdicts = verdicts(&[("nag", 1, 800), ("nag", 4, -200)]);
         assert_eq!(verdicts[0], "Not tested.");
-        assert_eq!(verdicts[1], "Undecided. Too few runs finished to tell on d k=1.");
+        assert_eq!(verdicts[1], "Undecided. The budget left it open on d k=1.");
     }
 }
