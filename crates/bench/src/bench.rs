@@ -206,7 +206,7 @@ impl Bench {
     }
 
     fn estimate(&self, system: &System, case: &Case) -> Result<Estimate> {
-        let blocks = self.plan.max_rows.div_ceil(2 * case.block_size as u64);
+        let blocks = self.plan.max_rows.div_ceil(case.block_size as u64);
         let found = self.with_contraction((system, case), |contraction| {
             Ok(Conditioning::estimate(contraction, self.plan.seeds[0], blocks)?)
         })?;

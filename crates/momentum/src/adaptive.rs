@@ -59,7 +59,7 @@ pub struct Adaptive<'a> {
 }
 
 impl<'a> Adaptive<'a> {
-    /// Searches for the β of `momentum`, with a warm-up of 10 iterations and a check after each
+    /// Searches for the β of `momentum`, with a warm-up of 4 iterations and a check after each
     /// iteration.
     pub fn new(momentum: Momentum<'a>) -> Self {
         let (lower, phi) = (Arm::default(), [momentum.stepper.batch.size() as f64, 2.0]);
@@ -70,7 +70,7 @@ impl<'a> Adaptive<'a> {
             streak: 0,
             age: 0,
             steps: 0,
-            warm_up: 10,
+            warm_up: 4,
             interval: 1,
             published: false,
         };
