@@ -1,7 +1,9 @@
 //! The inverse of what a low-rank factor leaves, approximated by overlapping neighbour blocks.
 
 use rayon::prelude::*;
-use sketchmo_contraction::linalg::{Axis, Backend, Matrix, Real, SymmetricOperator, Target, vector};
+use sketchmo_contraction::linalg::{
+    Axis, Backend, Matrix, Real, SymmetricOperator, Target, vector,
+};
 use sketchmo_contraction::sketch::Cells;
 use sketchmo_contraction::{LowRank, Problem};
 
@@ -92,16 +94,22 @@ impl Local {
     }
 
     /// Adds the product of `x` with part `part` of `parts` of this process's blocks to `out`.
-    pub fn add_blocks(&self, out: &mut Matrix, x: &Matrix, (part, parts): (usize, usize), backend: &dyn Backend) {
+    pub fn add_blocks(
+        &self,
+        out: &mut Matrix,
+        x: &Matrix,
+        (part, parts): (usize, usize),
+        backend: &dyn Backend,
+    ) {
         let (mut local, mut white) = (Matrix::default(), Matrix::default());
         for block in self.blocks.iter().skip(part).step_by(parts) {
             local.gather(x, &block.indices);
             let all = || 0..block.rows.ncols();
-white.reset(all().len(), x.ncols());
-block.rows.add_product(white.view_mut(), (all(), Axis::Columns), local.view(), backend);
-local.as_mut_slice().fill(0.0);
-block.rows.add_product(local.view_mut(), (all(), Axis::Rows), white.view(), backend);
-out.scatter_add(&block.indices, block.scale.powi(-2), &local);
+            white.reset(all().len(), x.ncols());
+            block.rows.add_product(white.view_mut(), (all(), Axis::Columns), local.view(), backend);
+            local.as_mut_slice().fill(0.0);
+            block.rows.add_product(local.view_mut(), (all(), Axis::Rows), white.view(), backend);
+            out.scatter_add(&block.indices, block.scale.powi(-2), &local);
         }
     }
 }

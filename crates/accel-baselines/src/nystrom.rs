@@ -128,7 +128,11 @@ impl<'a> Nystrom<'a> {
         let weighed = self.weigh(r);
         let mut c = self.sum(|part, parts| {
             let mut term = Matrix::zeros(self.rank(), t);
-            self.factor.add_product(&mut term, (rows_of(self.factor, part, parts), Axis::Columns), &weighed);
+            self.factor.add_product(
+                &mut term,
+                (rows_of(self.factor, part, parts), Axis::Columns),
+                &weighed,
+            );
             term
         });
         routines.solve_lower(c.view_mut(), self.core.view());

@@ -7,6 +7,7 @@ mod data;
 mod document;
 mod figure;
 mod journal;
+mod peers;
 mod plan;
 mod plot;
 mod report;
@@ -21,5 +22,6 @@ mod workers;
 
 pub use bench::Bench;
 pub use cell::Filter;
+pub use peers::Peers;
 pub use plan::Plan;
 pub use report::Report;

@@ -52,7 +52,10 @@ mod build {
         if let Some(world) = WORLD.get() {
             let (ranks, traffic) = (world.size(), world.traffic());
             let (count, megabytes) = (traffic.collectives, traffic.bytes as f64 / 1e6);
-            account.line("ranks", format_args!("{ranks}, with {count} collectives and {megabytes:.1} MB from rank 0"));
+            account.line(
+                "ranks",
+                format_args!("{ranks}, with {count} collectives and {megabytes:.1} MB from rank 0"),
+            );
             account.key("ranks", ranks);
             account.key("collectives", count);
             account.key("bytes_sent", traffic.bytes);
@@ -71,7 +74,8 @@ mod build {
         pub fn join() -> Result<Self, Failure> {
             let several = |name| std::env::var(name).is_ok_and(|size| size != "1");
             if ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().any(several) {
-                let cure = "this build has no MPI; install it with --features mpi, or start one process";
+                let cure =
+                    "this build has no MPI; install it with --features mpi, or start one process";
                 return Err(Failure::Usage(cure.to_owned()));
             }
             Ok(Self)

@@ -12,10 +12,10 @@ use crate::args::Solver;
 use crate::console::{Console, is_stream};
 use crate::failure::{Failure, Status};
 use crate::history::History;
-use crate::{plot, ranks};
 use crate::report::Account;
 use crate::signals::Signals;
 use crate::watcher::Watcher;
+use crate::{plot, ranks};
 
 /// The array in which a checkpoint keeps the history.
 const HISTORY: &str = "command.history";
@@ -185,7 +185,7 @@ impl<'a> Run<'a> {
             (None, Some(_)) => {}
         }
         account.key("output", file);
-ranks::describe(&mut account);
+        ranks::describe(&mut account);
         let stdout_taken = flags.outputs().chain(self.output).any(is_stream);
         match (flags.json, console.quiet) {
             (true, _) => console.print(account.json())?,

@@ -256,7 +256,7 @@ impl<'a> LowRank<'a> {
         });
     }
 
-/// `out = F[indices, :]ᵀ`, on every process. Collective.
+    /// `out = F[indices, :]ᵀ`, on every process. Collective.
     fn shared_rows(&self, out: &mut Matrix, indices: &[usize]) {
         out.reset(self.rank(), indices.len());
         for (j, &index) in indices.iter().enumerate() {

@@ -46,8 +46,15 @@ impl<T: Real> Matrix<T> {
             let count = chunk.len() / height;
             let part = MatRef::from_column_major_slice(&wide[..chunk.len()], height, count);
             match axis {
-                Axis::Rows => routines.add_product(out.rb_mut(), 1.0, part, x.subrows(start, count)),
-                Axis::Columns => routines.add_product(out.rb_mut().subrows_mut(start, count), 1.0, part.transpose(), x),
+                Axis::Rows => {
+                    routines.add_product(out.rb_mut(), 1.0, part, x.subrows(start, count))
+                }
+                Axis::Columns => routines.add_product(
+                    out.rb_mut().subrows_mut(start, count),
+                    1.0,
+                    part.transpose(),
+                    x,
+                ),
             }
         }
     }

@@ -2,7 +2,6 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-
 /// The inner product of two slices of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     struct Dot<'a>(&'a [f64], &'a [f64]);
@@ -81,4 +80,3 @@ pub fn unit_scale(magnitude: f64) -> f64 {
         1.0
     }
 }
-

@@ -19,7 +19,7 @@ const PIECE: usize = 1 << 27;
 /// MPI, from its start until this is dropped. Keep it on the main thread.
 pub struct Session {
     world: Arc<World>,
-_universe: Universe,
+    _universe: Universe,
 }
 
 /// All ranks, as a [`Team`].
@@ -60,7 +60,9 @@ impl Session {
 
     /// The team. It must not communicate once the session has been dropped.
 
-    pub fn world(&self) -> Arc<World> { Arc::clone(&self.world) }
+    pub fn world(&self) -> Arc<World> {
+        Arc::clone(&self.world)
+    }
 }
 
 impl World {
@@ -134,7 +136,8 @@ impl Team for World {
             |(&at, &count): (&i32, &i32)| received[at as usize..][..count as usize].to_vec();
         let mut incoming: Vec<Vec<f64>> = places.iter().zip(&expected).map(message).collect();
         incoming[self.rank] = own;
-        incoming }
+        incoming
+    }
 }
 
 impl World {

@@ -62,25 +62,37 @@ impl<'a> Contest<'a> {
     /// Standardises the features, centres the target, and stores both for the contestants.
     pub fn new(peers: &'a Peers, spec: Spec) -> Result<Self> {
         let random = if let Rows::Random(count) = spec.rows { Some(count) } else { None };
-        let data::Standardised { features: mut x, targets } = data::load(&peers.data.join(spec.file), random)?;
+        let data::Standardised { features: mut x, targets } =
+            data::load(&peers.data.join(spec.file), random)?;
         if let Rows::First(count) = spec.rows {
             let first = x.view().subrows(0, count.min(x.nrows()));
             x = sketchmo::Scaling::standard(&first)?.apply(&first)?;
         }
         // Further targets are other functions of the first, so they are as rough as it is.
-        let target = |i, j| if j == 0 { targets[(i, 0)] } else { (j as f64 * targets[(i, 0)]).sin() };
+        let target =
+            |i, j| if j == 0 { targets[(i, 0)] } else { (j as f64 * targets[(i, 0)]).sin() };
         let (n, mut y) = (x.nrows(), Matrix::from_fn(x.nrows(), spec.targets, target));
         for j in 0..spec.targets {
             let mean = data::mean(y.col(j));
             y.col_mut(j).iter_mut().for_each(|value| *value -= mean);
         }
         for (name, matrix) in [("x.npy", &x), ("y.npy", &y)] {
-            sketchmo_io::write_atomically(peers.out.join(name), |out| MatrixFormat::Npy.write(out, matrix))?;
+            sketchmo_io::write_atomically(peers.out.join(name), |out| {
+                MatrixFormat::Npy.write(out, matrix)
+            })?;
         }
-        let (Spec { name, kernel, gamma, .. }, ridge) = (spec, spec.ridge.unwrap_or(1e-6 * n as f64));
+        let (Spec { name, kernel, gamma, .. }, ridge) =
+            (spec, spec.ridge.unwrap_or(1e-6 * n as f64));
         let shown = spec.ridge.map_or("1e-6·n".to_string(), |ridge| ridge.to_string());
         let title = format!("{name}, n = {n}, {kernel}, γ = {gamma}, λ = {shown}");
-        let job = Job { folder: peers.out.clone(), kernel: kernel.into(), gamma, ridge, method: "auto".into(), ..Job::default() };
+        let job = Job {
+            folder: peers.out.clone(),
+            kernel: kernel.into(),
+            gamma,
+            ridge,
+            method: "auto".into(),
+            ..Job::default()
+        };
         Ok(Self { peers, title, job, x, y })
     }
 
@@ -109,11 +121,14 @@ impl<'a> Contest<'a> {
             self.ours(&Job { method: method.into(), rank, max_seconds, ..self.job.clone() })
         };
         let places = 0..RANKS.len();
-        let mut place = places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
+        let mut place =
+            places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
         let mut best = run(place, patience)?;
         for step in [1, -1] {
             let first = place;
-            while let Some(next) = place.checked_add_signed(step).filter(|next| places.contains(next)) {
+            while let Some(next) =
+                place.checked_add_signed(step).filter(|next| places.contains(next))
+            {
                 let outcome = run(next, best.time().min(patience))?;
                 if outcome.time() >= best.time() {
                     break;
@@ -129,8 +144,12 @@ impl<'a> Contest<'a> {
 
     fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
         let mut best = run()?;
-        let (kernel, w) = (Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?, self.job.folder.join("w.npy"));
-        let (k, w) = (KernelMatrix::new(&kernel, &self.x)?, Reader::new().dense(w, &mut Vec::new())?);
+        let (kernel, w) = (
+            Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?,
+            self.job.folder.join("w.npy"),
+        );
+        let (k, w) =
+            (KernelMatrix::new(&kernel, &self.x)?, Reader::new().dense(w, &mut Vec::new())?);
         let (a, mut residual) = (Shifted::new(&k, self.job.ridge), Matrix::default());
         let problem = Problem::symmetric(&a, &self.y)?;
         problem.residual(&mut residual, &w, &mut Work::default());
@@ -139,7 +158,11 @@ impl<'a> Contest<'a> {
         }
         best.residual = problem.relative(&residual);
         let Outcome { method, rank, detail, seconds, residual, .. } = &best;
-        eprintln!("{}: {method}, rank {}, {detail}: {seconds:.2} s to {residual:.1e}", self.title, rank.unwrap_or(0));
+        eprintln!(
+            "{}: {method}, rank {}, {detail}: {seconds:.2} s to {residual:.1e}",
+            self.title,
+            rank.unwrap_or(0)
+        );
         Ok(best)
     }
 }

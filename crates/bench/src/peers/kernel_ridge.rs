@@ -18,14 +18,26 @@ const CALIFORNIA: Spec = Spec {
     targets: 1,
 };
 const CASP: Spec = Spec { name: "CASP", file: "casp.csv", gamma: 0.5, ..CALIFORNIA };
-const IJCNN: Spec = Spec { name: "ijcnn1", file: "ijcnn1.csv.gz", rows: Rows::First(49_990), gamma: 0.05, ..CALIFORNIA };
+const IJCNN: Spec = Spec {
+    name: "ijcnn1",
+    file: "ijcnn1.csv.gz",
+    rows: Rows::First(49_990),
+    gamma: 0.05,
+    ..CALIFORNIA
+};
 const COVTYPE: Spec = Spec { name: "Covtype", file: "covtype.csv.gz", ..CALIFORNIA };
 
-const COLUMNS: [&str; 7] = ["solver", "as run", "seconds", "time over the first row's", "passes", "peak MB", "residual"];
+const COLUMNS: [&str; 7] =
+    ["solver", "as run", "seconds", "time over the first row's", "passes", "peak MB", "residual"];
 
 fn row(label: &str, outcome: &Outcome, first: &Outcome) -> [String; 7] {
-    let (bound, rank) = (if outcome.converged() { "" } else { "over " }, outcome.rank.map(|rank| format!("rank {rank}, ")));
-    let shown = |value: Option<f64>, digits: usize| value.map_or("–".to_string(), |value| format!("{value:.digits$}"));
+    let (bound, rank) = (
+        if outcome.converged() { "" } else { "over " },
+        outcome.rank.map(|rank| format!("rank {rank}, ")),
+    );
+    let shown = |value: Option<f64>, digits: usize| {
+        value.map_or("–".to_string(), |value| format!("{value:.digits$}"))
+    };
     [
         label.to_string(),
         format!("{}, {}{}", outcome.method, rank.unwrap_or_default(), outcome.detail),
@@ -43,13 +55,21 @@ fn compared(title: &str, field: &[(impl AsRef<str>, Outcome)]) -> [Block; 2] {
 }
 
 /// Runs `auto`, our other methods and the named peers on each problem.
-fn race(peers: &Peers, specs: &[Spec], rivals: &[(&'static str, &str)]) -> Result<(Vec<Block>, Vec<Panel>)> {
+fn race(
+    peers: &Peers,
+    specs: &[Spec],
+    rivals: &[(&'static str, &str)],
+) -> Result<(Vec<Block>, Vec<Panel>)> {
     let (mut blocks, mut panels) = (Vec::new(), Vec::new());
     for &spec in specs {
         let contest = Contest::new(peers, spec)?;
         let auto = contest.ours(&contest.job)?;
         let (rank, seconds) = (auto.rank.unwrap_or(0), auto.seconds);
-        let named = |method: &str| Job { method: method.into(), max_seconds: Some(1.5 * seconds), ..contest.job.clone() };
+        let named = |method: &str| Job {
+            method: method.into(),
+            max_seconds: Some(1.5 * seconds),
+            ..contest.job.clone()
+        };
         let mut field = vec![("sketchmo, default", auto.clone())];
         field.push(("our PCG, best rank", contest.at_best_rank("cg", 2 * rank, 10.0 * seconds)?));
         field.push(("our chained descent", contest.ours(&named("chained-cd"))?));
@@ -63,7 +83,11 @@ fn race(peers: &Peers, specs: &[Spec], rivals: &[(&'static str, &str)]) -> Resul
         let series = field.iter().enumerate().map(|(colour, (label, outcome))| {
             let points = outcome.history.iter().copied().filter(|&(_, residual)| residual < 1.0);
             let points = points.chain([(outcome.seconds, outcome.residual.max(1e-8))]);
-            Series { label: label.to_string(), style: Style::Line(colour), points: points.map(Into::into).collect() }
+            Series {
+                label: label.to_string(),
+                style: Style::Line(colour),
+                points: points.map(Into::into).collect(),
+            }
         });
         let (x_label, y_label) = ("seconds".to_string(), "relative residual".to_string());
         let title = contest.title.replace(", rbf", "");
@@ -74,7 +98,11 @@ fn race(peers: &Peers, specs: &[Spec], rivals: &[(&'static str, &str)]) -> Resul
 
 fn drawn(name: &str, (mut blocks, panels): (Vec<Block>, Vec<Panel>)) -> Result<Vec<Block>> {
     let title = "Residual against time, set-up included".to_string();
-    blocks.push(Block::Figure { file: format!("peers-{name}.svg"), svg: log_plot(&title, 2, &panels)?, title });
+    blocks.push(Block::Figure {
+        file: format!("peers-{name}.svg"),
+        svg: log_plot(&title, 2, &panels)?,
+        title,
+    });
     Ok(blocks)
 }
 
@@ -106,15 +134,22 @@ pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
     let auto = contest.ours(&contest.job)?;
     let base = Job { max_seconds: Some(6.0 * auto.seconds), ..contest.job.clone() };
     let text = |text: &str| Some(text.to_string());
-    let uniform = Job { method: "cd".into(), block_size: Some(512), batch_size: Some(4), ..base.clone() };
+    let uniform =
+        Job { method: "cd".into(), block_size: Some(512), batch_size: Some(4), ..base.clone() };
     let momentum = Job { beta: text("simple"), ..uniform.clone() };
     let deflated = Job { rank: Some(512), ..momentum.clone() };
     let neighbours = Job { sampler: text("neighbours"), ..deflated.clone() };
     let chained = Job { method: "chained-cd".into(), beta: text("0"), ..neighbours.clone() };
     let steps = [
         ("default, in f64 throughout", Job { double: true, ..base.clone() }),
-        ("default, without the low-rank factor", Job { method: "neighbour-cg".into(), rank: Some(0), ..base.clone() }),
-        ("default, without the neighbour blocks", Job { method: "cg".into(), rank: auto.rank, ..base.clone() }),
+        (
+            "default, without the low-rank factor",
+            Job { method: "neighbour-cg".into(), rank: Some(0), ..base.clone() },
+        ),
+        (
+            "default, without the neighbour blocks",
+            Job { method: "cg".into(), rank: auto.rank, ..base.clone() },
+        ),
         ("uniform blocks, batch 4", uniform),
         ("and Nesterov momentum, β = 3/4", momentum),
         ("and deflation", deflated),
@@ -131,7 +166,10 @@ pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
 }
 
 /// Runs `auto` on each problem.
-fn series(peers: &Peers, specs: impl IntoIterator<Item = (String, Spec)>) -> Result<Vec<(String, Outcome)>> {
+fn series(
+    peers: &Peers,
+    specs: impl IntoIterator<Item = (String, Spec)>,
+) -> Result<Vec<(String, Outcome)>> {
     let run = |(label, spec)| {
         let contest = Contest::new(peers, spec)?;
         Ok((label, contest.ours(&contest.job)?))
@@ -142,10 +180,12 @@ fn series(peers: &Peers, specs: impl IntoIterator<Item = (String, Spec)>) -> Res
 pub(super) fn scaling(peers: &Peers) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     for spec in [CALIFORNIA, CASP] {
-        let specs = [("one target", 1), ("ten targets", 10)].map(|(label, targets)| (label.to_string(), Spec { targets, ..spec }));
+        let specs = [("one target", 1), ("ten targets", 10)]
+            .map(|(label, targets)| (label.to_string(), Spec { targets, ..spec }));
         blocks.extend(compared(spec.name, &series(peers, specs)?));
     }
-    let sizes = [12_500, 25_000, 50_000].map(|n| (format!("n = {n}"), Spec { rows: Rows::Random(n), ..COVTYPE }));
+    let sizes = [12_500, 25_000, 50_000]
+        .map(|n| (format!("n = {n}"), Spec { rows: Rows::Random(n), ..COVTYPE }));
     blocks.extend(compared("Random rows of Covtype", &series(peers, sizes)?));
     Ok(blocks)
 }

@@ -36,7 +36,11 @@ impl Peers {
             let packages = ["numpy", "scipy", "scikit-learn", "pandas", "threadpoolctl"];
             succeed(Command::new(&own).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
         }
-        Ok(Self { data: data.into(), out: out.into(), python: python.map_or(own, Path::to_path_buf) })
+        Ok(Self {
+            data: data.into(),
+            out: out.into(),
+            python: python.map_or(own, Path::to_path_buf),
+        })
     }
 
     /// Measures one section and returns it as Markdown. If `page` is given, it also replaces that
@@ -58,7 +62,8 @@ impl Peers {
         let markdown = document::markdown(&blocks);
         write(&self.out.join(format!("{section}.html")), &document::html(section, &blocks))?;
         if let Some(page) = page {
-            let (text, marker) = (std::fs::read_to_string(page)?, format!("<!-- measured: {section} -->\n"));
+            let (text, marker) =
+                (std::fs::read_to_string(page)?, format!("<!-- measured: {section} -->\n"));
             let missing = || format!("{} has no place marked {marker}", page.display());
             let (before, rest) = text.split_once(&marker).with_context(missing)?;
             let after = &rest[rest.find("<!-- end -->").with_context(missing)?..];

@@ -24,7 +24,8 @@ fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
 pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
     let (mut stream, mut rows) = (Stream::new(0, "peers", 0), Vec::new());
     let mut add = |task: &str, ours: f64, peer: &str, theirs: f64| {
-        let [ours, theirs, ratio] = [ours, theirs, theirs / ours].map(|value| format!("{value:.3}"));
+        let [ours, theirs, ratio] =
+            [ours, theirs, theirs / ours].map(|value| format!("{value:.3}"));
         rows.push([task.to_string(), ours, peer.to_string(), theirs, ratio]);
     };
 
@@ -35,10 +36,18 @@ pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
     let (mut out, numpy) = (Matrix::zeros(n, 1), peers.ask("product", &n.to_string())?);
     for (name, precision) in [("f64", Precision::Double), ("f32", Precision::Single)] {
         let ours = fastest(|| {
-            ensure!(matrix.add_columns(&mut out, &all, &v, precision) >= (n * n) as u64, "entries were skipped");
+            ensure!(
+                matrix.add_columns(&mut out, &all, &v, precision) >= (n * n) as u64,
+                "entries were skipped"
+            );
             Ok(())
         })?;
-        add(&format!("RBF product in {name}, 8 features, all {n}² entries"), ours, "NumPy K @ v, stored in f64", numpy);
+        add(
+            &format!("RBF product in {name}, 8 features, all {n}² entries"),
+            ours,
+            "NumPy K @ v, stored in f64",
+            numpy,
+        );
     }
 
     let (m, n) = (200_000, 500);
@@ -49,20 +58,36 @@ pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
     for method in [MethodName::Kaczmarz, MethodName::Auto] {
         let options = Options::new().method(method).tolerance(1e-8);
         let ours = fastest(|| {
-            ensure!(sketchmo::solve(&a, &b, &options)?.report.converged(), "{method} did not converge");
+            ensure!(
+                sketchmo::solve(&a, &b, &options)?.report.converged(),
+                "{method} did not converge"
+            );
             Ok(())
         })?;
-        add(&format!("Gaussian {m} × {n}, consistent, to 1e-8, by {method}"), ours, "SciPy lsqr", lsqr);
+        add(
+            &format!("Gaussian {m} × {n}, consistent, to 1e-8, by {method}"),
+            ours,
+            "SciPy lsqr",
+            lsqr,
+        );
     }
 
     let path = peers.data.join("covtype.csv.gz");
     let plain = peers.out.join("covtype.csv");
-    std::io::copy(&mut flate2::read::GzDecoder::new(std::fs::File::open(path)?), &mut std::fs::File::create(&plain)?)?;
+    std::io::copy(
+        &mut flate2::read::GzDecoder::new(std::fs::File::open(path)?),
+        &mut std::fs::File::create(&plain)?,
+    )?;
     let ours = fastest(|| {
         let notes = &mut Vec::new();
         black_box(Reader::new().table(&plain, notes)?.dataset(&Selection::new(), notes)?);
         Ok(())
     })?;
-    add("Reading Covtype's CSV into a matrix", ours, "pandas read_csv", peers.ask("read", &plain.to_string_lossy())?);
+    add(
+        "Reading Covtype's CSV into a matrix",
+        ours,
+        "pandas read_csv",
+        peers.ask("read", &plain.to_string_lossy())?,
+    );
     Ok(vec![table(["task", "our seconds", "peer", "its seconds", "its time over ours"], rows)])
 }

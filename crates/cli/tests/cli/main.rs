@@ -2,6 +2,8 @@
 
 mod fit;
 mod peers;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod solve;
 #[cfg(unix)]
 mod survival;
