@@ -10,7 +10,7 @@ class SolverOptions(TypedDict, total=False):
     ----------
     method : str
         "auto" (the default), "cd", "chained-cd", "kaczmarz", "extended-kaczmarz",
-        "sketch-project", "sgd", "cdpp", "cg", "lsmr" or "direct".
+        "sketch-project", "sgd", "cdpp", "cg", "neighbour-cg" (for fits), "lsmr" or "direct".
     sampler : str
         "uniform", "weighted", "sweeps", "partition", "memoised", "neighbours" or "graph"; for
         sketch-and-project also "gaussian", "sparse-sign" or "hadamard".

@@ -100,7 +100,6 @@ fn a_warmed_up_sequential_step_allocates_nothing() {
 }
 
 #[test]
-#[ignore = "known bug: the line search builds an error value to learn the kind of problem"]
 fn a_line_search_on_least_squares_allocates_nothing() -> Result<(), Error> {
     let (a, b, columns) = (sparse(&definite(20, 1)), random(20, 2, 2), Uniform::new(20, 2)?);
     let descent = ColumnDescent::new(Problem::least_squares(&a, &b)?, &columns)?;

@@ -17,8 +17,12 @@ fn rbf(options: Options) -> KernelRidge {
 fn solvers() -> Vec<Options> {
     let named = |method| options().method(method);
     let blocks = [Cd, Cdpp].map(|method| named(method).block_size(32));
-    let deflated =
-        [named(ChainedCd).block_size(32).rank(16), named(Cg).rank(16), named(Cg).rank(0)];
+    let deflated = [
+        named(ChainedCd).block_size(32).rank(16),
+        named(NeighbourCg).block_size(32).rank(16),
+        named(Cg).rank(16),
+        named(Cg).rank(0),
+    ];
     [options()].into_iter().chain(blocks).chain(deflated).collect()
 }
 

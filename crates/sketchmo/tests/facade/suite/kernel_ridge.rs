@@ -89,14 +89,28 @@ fn every_kernel_agrees_with_a_direct_solve_when_the_fit_is_iterative() {
     // The limit has no room for K.
     let free = options().max_memory(6_000_000);
     let chained = free.clone().method(MethodName::ChainedCd).block_size(128).rank(64);
-    every_kernel_agrees(900, &[free, chained]);
+    let neighbours = free.clone().method(MethodName::NeighbourCg).block_size(64).rank(32);
+    every_kernel_agrees(900, &[free, chained, neighbours]);
+}
+
+#[test]
+fn neighbour_blocks_halve_the_iterations_of_the_factor_alone() {
+    let (x, y) = data(1500);
+    let iterations = |method| {
+        let estimator = KernelRidge::new(Family::Matern32).gamma(1.0).ridge(1e-3);
+        let options = options().tolerance(1e-6).method(method).rank(64);
+        let report = estimator.options(options).fit(&x, &y).unwrap().report;
+        assert!(report.converged(), "{report:?}");
+        report.iterations
+    };
+    assert!(2 * iterations(MethodName::NeighbourCg) < iterations(MethodName::Cg));
 }
 
 #[test]
 fn every_method_fits_the_same_model() {
     let ((x, y), queries) = (data(60), random(20, 3, 9));
     let expected = exact((&Family::Rbf, 2.0, 1.0), (&x, &y), &queries);
-    for method in methods() {
+    for method in super::kernel_methods() {
         let estimator = KernelRidge::new(Family::Rbf).gamma(2.0);
         let estimator = estimator.options(options().method(method).max_passes(1e5));
         let fit = estimator.fit(&x, &y).unwrap();

@@ -15,8 +15,13 @@ fn options() -> Options {
     Options::new().backend(super::BACKEND.to_string()).tolerance(1e-10)
 }
 
-fn methods() -> impl Iterator<Item = MethodName> {
+fn kernel_methods() -> impl Iterator<Item = MethodName> {
     MethodName::NAMES.iter().map(|name| name.parse().unwrap())
+}
+
+/// The methods that need no points behind the matrix.
+fn methods() -> impl Iterator<Item = MethodName> {
+    kernel_methods().filter(|&method| method != MethodName::NeighbourCg)
 }
 
 /// The methods that take a matrix that is not symmetric.

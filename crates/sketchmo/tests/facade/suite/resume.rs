@@ -87,7 +87,9 @@ fn an_automatic_run_resumes_across_a_change_of_method() {
 fn a_fit_resumes_to_the_same_bits_in_either_precision() {
     let (x, y) = data(300);
     let blocks = |method| options().method(method).block_size(64).batch_size(2);
-    for options in [options().rank(32), blocks(ChainedCd).rank(32), blocks(Cd), blocks(Cdpp)] {
+    let factored = [options().method(Cg), blocks(NeighbourCg), blocks(ChainedCd)]
+        .map(|options| options.rank(16));
+    for options in factored.into_iter().chain([blocks(Cd), blocks(Cdpp)]) {
         for precision in [Precision::Single, Precision::Double] {
             let options = options.clone().precision(precision);
             assert_resumes(&|control| {

@@ -76,6 +76,7 @@ fn a_team_fits_the_model_of_one_process() {
         blocks(Cd).batch_size(2).rank(24),
         blocks(Cdpp),
         options().method(Cg).rank(40),
+        options().method(NeighbourCg).block_size(32).rank(24),
         blocks(ChainedCd).rank(40),
         options(),
     ] {
