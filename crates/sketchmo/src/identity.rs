@@ -2,9 +2,9 @@
 //!
 //! Stored checkpoints hold it, so what goes into it, and how, must never change.
 
-use sketchmo_linalg::{MatRef, Precision};
+use sketchmo_linalg::{MatRef, Precision, Team, vector};
 
-use crate::Options;
+use crate::{Error, Options};
 
 /// A 64-bit hash. It guards against mistakes, not against attacks.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,6 +56,35 @@ impl Identity {
             value.into_iter().for_each(|value| identity.text(&format!("{name}={value}")));
         }
         identity
+    }
+
+    /// What a checkpoint leaves free, but the processes of a team must share to choose and round alike.
+    pub fn resources(options: &Options) -> Self {
+        let probe: Vec<f64> = (1..1000).map(|i| f64::from(i).sqrt().fract() - 0.5).collect();
+        let mut identity = Self::default();
+        identity.numbers(&[
+            vector::dot(&probe[1..], &probe[..998]),
+            rayon::current_num_threads() as f64,
+        ]);
+        identity.text(&format!(
+            "{:?}",
+            (options.max_memory, options.max_passes, options.max_iterations, &options.backend)
+        ));
+        identity
+    }
+
+    /// Fails on every process of `team` unless all have this identity.
+    pub fn require_shared(self, what: &str, team: &dyn Team) -> Result<(), Error> {
+        let mut sums = self.halves();
+        team.sum(&mut sums);
+        let mut differ = [f64::from(sums != self.halves().map(|half| half * team.size() as f64))];
+        team.sum(&mut differ);
+        Error::require(
+            differ == [0.0],
+            format_args!("the set of {what}"),
+            "different between processes",
+            "the same on all",
+        )
     }
 
     /// The hash as two whole numbers that `f64` holds exactly.

@@ -70,18 +70,11 @@ impl<'a, 'c> Ladder<'a, 'c> {
                 "of this run; delete it to start afresh",
             );
             Error::require(same, "the checkpoint", other, these)?;
-            let (mut sums, size) = (halves, control.team.size() as f64);
-            control.team.sum(&mut sums);
-            let mut differ = [f64::from(sums != halves.map(|half| half * size))];
-            control.team.sum(&mut differ);
-            Error::require(
-                differ == [0.0],
-                format_args!("the set of {part}"),
-                "different between processes",
-                "the same on all",
-            )?;
+            identity.require_shared(part, control.team)?;
             header.insert(name, halves.to_vec());
         }
+        Identity::resources(options)
+            .require_shared("threads, limits and processors", control.team)?;
         let (max_passes, origin) =
             (options.max_passes.unwrap_or(default_passes), Matrix::zeros(unknowns, scales.len()));
         let (rung, earlier, notes) = (0, [0; 2], Vec::new());
@@ -112,7 +105,7 @@ impl<'a, 'c> Ladder<'a, 'c> {
     }
 
     /// Puts an array in every checkpoint.
-    pub fn remember(&mut self, name: &str, values: Vec<f64>) {
+    fn remember(&mut self, name: &str, values: Vec<f64>) {
         self.header.insert(name, values);
     }
 

@@ -96,10 +96,8 @@ impl<'k, 'a> Survey<'k, 'a> {
         use MethodName::*;
         let given = ladder.options;
         let options = given.clone().precision(self.precision);
-        // Counted over the team, so that all processes choose alike.
-        let mut workers = [rayon::current_num_threads() as f64];
-        self.parts.team.sum(&mut workers);
-        let chained = |options: &Options| self.chained(options, workers[0] as usize);
+        let workers = rayon::current_num_threads() * self.parts.team.size();
+        let chained = |options: &Options| self.chained(options, workers);
         let first = match given.named() {
             Some(ChainedCd) => chained(&options),
             Some(Cg) if given.rank.is_some() => options,
