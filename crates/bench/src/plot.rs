@@ -152,6 +152,8 @@ fn draw_panel(area: &Area<'_>, panel: &Panel) -> Result<()> {
     let xs = points.iter().map(|point| point.x).chain(mark.map(|(x, _)| *x));
     let (left, right) = extent(xs);
     let (bottom, top) = extent(points.iter().flat_map(|point| [point.range.0, point.range.1]));
+    // Room for the mark's label.
+    let top = if mark.is_some() { top * (top / bottom).powf(0.08) } else { top };
     // Batch sizes and thread counts are powers of two.
     let binary = points.iter().all(|point| point.x.log2().fract() == 0.0);
     let mut chart = ChartBuilder::on(area)
