@@ -2,8 +2,6 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::Real;
-
 /// The inner product of two slices of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     struct Dot<'a>(&'a [f64], &'a [f64]);
@@ -41,6 +39,19 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
     );
 }
 
+/// Four calls of [`add_scaled`] with the same bits, in one sweep that keeps four memory streams busy.
+/// The slices of `x` may be longer than `out`.
+pub(crate) fn add_four(out: &mut [f64], [p, q, r, s]: [f64; 4], [a, b, c, d]: [&[f64]; 4]) {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                *out = *out + p * a + q * b + r * c + s * d;
+            }
+        },
+    );
+}
+
 /// The largest magnitude, ignoring NaN; 0 for an empty slice.
 pub fn largest(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })
@@ -68,38 +79,4 @@ pub fn unit_scale(magnitude: f64) -> f64 {
     } else {
         1.0
     }
-}
-
-/// `out += M · weights`, where `matrix` holds the columns of M one after another.
-pub fn add_combination<T: Real>(out: &mut [f64], matrix: &[T], weights: &[f64]) {
-    assert_eq!(matrix.len(), out.len() * weights.len());
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (column, weight) in matrix.chunks_exact(out.len().max(1)).zip(weights) {
-                out.iter_mut().zip(column).for_each(|(out, entry)| *out += weight * entry.widen());
-            }
-        },
-    );
-}
-
-/// `out += Mᵀ · x`, where `matrix` holds the columns of M one after another.
-pub fn add_dots<T: Real>(out: &mut [f64], matrix: &[T], x: &[f64]) {
-    assert_eq!(matrix.len(), out.len() * x.len());
-    let (x_whole, x_rest) = x.as_chunks::<16>();
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (column, out) in matrix.chunks_exact(x.len().max(1)).zip(out) {
-                let ((whole, rest), mut sums) = (column.as_chunks::<16>(), [0.0; 16]);
-                for (entries, x) in whole.iter().zip(x_whole) {
-                    (0..16).for_each(|lane| sums[lane] += entries[lane].widen() * x[lane]);
-                }
-                for (sum, (entry, x)) in sums.iter_mut().zip(rest.iter().zip(x_rest)) {
-                    *sum += entry.widen() * x;
-                }
-                *out += sums.iter().sum::<f64>();
-            }
-        },
-    );
 }
