@@ -59,7 +59,6 @@ impl Session {
     }
 
     /// The team. It must not communicate once the session has been dropped.
-
     pub fn world(&self) -> Arc<World> {
         Arc::clone(&self.world)
     }

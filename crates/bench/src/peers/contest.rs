@@ -14,10 +14,14 @@ use super::{Peers, succeed};
 use crate::data;
 
 const TOLERANCE: f64 = 1e-6;
+/// Enough that memory does not decide the best rank.
+const RIVAL_BYTES: u64 = 16 << 30;
 /// The ranks among which the best is sought.
-const RANKS: [usize; 10] = [64, 128, 256, 512, 1024, 1536, 2048, 3072, 4096, 6144];
-/// A run is repeated, up to three times, until it has had this long. The fastest counts.
-const REPEAT_SECONDS: f64 = 3.0;
+const RANKS: [usize; 13] = [64, 128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144, 8192];
+/// The search for a rank goes on past one that takes up to this many times the best time.
+const NOISE: f64 = 1.1;
+/// A run is repeated, up to five times, until it has had this long. The fastest counts.
+const REPEAT_SECONDS: f64 = 12.0;
 
 /// A table and the settings of a fit.
 #[derive(Clone, Copy)]
@@ -118,45 +122,54 @@ impl<'a> Contest<'a> {
     pub fn at_best_rank(&self, method: &str, guess: usize, patience: f64) -> Result<Outcome> {
         let run = |place: usize, seconds: f64| {
             let (rank, max_seconds) = (Some(RANKS[place]), Some(seconds));
-            self.ours(&Job { method: method.into(), rank, max_seconds, ..self.job.clone() })
+            let job = Job { method: method.into(), rank, max_seconds, ..self.job.clone() };
+            self.ours(&Job { max_memory: Some(RIVAL_BYTES), ..job })
         };
         let places = 0..RANKS.len();
-        let mut place =
-            places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
-        let mut best = run(place, patience)?;
+        let first = places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
+        let mut best = run(first, patience)?;
         for step in [1, -1] {
-            let first = place;
+            let (mut place, before) = (first, best.time());
             while let Some(next) =
                 place.checked_add_signed(step).filter(|next| places.contains(next))
             {
-                let outcome = run(next, best.time().min(patience))?;
-                if outcome.time() >= best.time() {
+                let limit = patience.min(NOISE * best.time());
+                let outcome = run(next, limit)?;
+                if outcome.time() > limit {
                     break;
                 }
-                (place, best) = (next, outcome);
+                place = next;
+                if outcome.time() < best.time() {
+                    best = outcome;
+                }
             }
-            if place != first {
+            if NOISE * best.time() < before {
                 break;
             }
         }
         Ok(best)
     }
 
-    fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
-        let mut best = run()?;
-        let (kernel, w) = (
-            Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?,
-            self.job.folder.join("w.npy"),
-        );
-        let (k, w) =
-            (KernelMatrix::new(&kernel, &self.x)?, Reader::new().dense(w, &mut Vec::new())?);
+    /// Runs a contestant, and recomputes the residual of the coefficients that it left.
+    fn checked(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
+        let outcome = run()?;
+        let kernel = Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?;
+        let k = KernelMatrix::new(&kernel, &self.x)?;
+        let w = Reader::new().dense(self.job.folder.join("w.npy"), &mut Vec::new())?;
         let (a, mut residual) = (Shifted::new(&k, self.job.ridge), Matrix::default());
         let problem = Problem::symmetric(&a, &self.y)?;
         problem.residual(&mut residual, &w, &mut Work::default());
-        for _ in 1..((REPEAT_SECONDS / best.seconds).ceil() as usize).min(3) {
-            best = Some(run()?).filter(|again| again.seconds < best.seconds).unwrap_or(best);
+        Ok(Outcome { residual: problem.relative(&residual), ..outcome })
+    }
+
+    fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
+        let mut best = self.checked(&run)?;
+        for _ in 1..((REPEAT_SECONDS / best.seconds).ceil() as usize).min(5) {
+            let again = self.checked(&run)?;
+            if again.time() < best.time() {
+                best = again;
+            }
         }
-        best.residual = problem.relative(&residual);
         let Outcome { method, rank, detail, seconds, residual, .. } = &best;
         eprintln!(
             "{}: {method}, rank {}, {detail}: {seconds:.2} s to {residual:.1e}",

@@ -25,6 +25,7 @@ pub(super) struct Job {
     pub beta: Option<String>,
     pub double: bool,
     pub max_seconds: Option<f64>,
+    pub max_memory: Option<u64>,
 }
 
 /// What a contestant says of its run.
@@ -55,7 +56,8 @@ pub(super) fn work(job: &str) -> Result<()> {
         .sampler(job.sampler.map(|name| name.parse::<SamplerName>()).transpose()?)
         .beta(job.beta.map(|rule| rule.parse::<BetaRule>()).transpose()?)
         .precision(job.double.then_some(Precision::Double))
-        .max_seconds(job.max_seconds);
+        .max_seconds(job.max_seconds)
+        .max_memory(job.max_memory);
     let estimator = KernelRidge::new(job.kernel.parse()?).gamma(job.gamma).ridge(job.ridge);
     let estimator = estimator.standardize(false).intercept(false).options(options);
 
