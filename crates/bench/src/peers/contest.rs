@@ -60,6 +60,10 @@ impl Outcome {
     pub fn time(&self) -> f64 {
         if self.converged() { self.seconds } else { f64::INFINITY }
     }
+
+    pub fn or_faster(self, other: Self) -> Self {
+        if other.time() < self.time() { other } else { self }
+    }
 }
 
 impl<'a> Contest<'a> {
@@ -118,13 +122,15 @@ impl<'a> Contest<'a> {
         self.fastest(|| self.peers.ask(name, &job)).map(Some)
     }
 
+    /// Runs `method` at one rank, for at most `seconds`.
+    pub fn at_rank(&self, method: &str, rank: Option<usize>, seconds: f64) -> Result<Outcome> {
+        let (max_seconds, max_memory) = (Some(seconds), Some(RIVAL_BYTES));
+        self.ours(&Job { method: method.into(), rank, max_seconds, max_memory, ..self.job.clone() })
+    }
+
     /// Runs `method` at its best rank: walks from the rank nearest to `guess` while that gains.
     pub fn at_best_rank(&self, method: &str, guess: usize, patience: f64) -> Result<Outcome> {
-        let run = |place: usize, seconds: f64| {
-            let (rank, max_seconds) = (Some(RANKS[place]), Some(seconds));
-            let job = Job { method: method.into(), rank, max_seconds, ..self.job.clone() };
-            self.ours(&Job { max_memory: Some(RIVAL_BYTES), ..job })
-        };
+        let run = |place: usize, seconds: f64| self.at_rank(method, Some(RANKS[place]), seconds);
         let places = 0..RANKS.len();
         let first = places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
         let mut best = run(first, patience)?;
@@ -138,10 +144,7 @@ impl<'a> Contest<'a> {
                 if outcome.time() > limit {
                     break;
                 }
-                place = next;
-                if outcome.time() < best.time() {
-                    best = outcome;
-                }
+                (place, best) = (next, best.or_faster(outcome));
             }
             if NOISE * best.time() < before {
                 break;
@@ -165,10 +168,7 @@ impl<'a> Contest<'a> {
     fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
         let mut best = self.checked(&run)?;
         for _ in 1..((REPEAT_SECONDS / best.seconds).ceil() as usize).min(5) {
-            let again = self.checked(&run)?;
-            if again.time() < best.time() {
-                best = again;
-            }
+            best = best.or_faster(self.checked(&run)?);
         }
         let Outcome { method, rank, detail, seconds, residual, .. } = &best;
         eprintln!(

@@ -70,8 +70,12 @@ fn race(
             max_seconds: Some(1.5 * seconds),
             ..contest.job.clone()
         };
-        let mut field = vec![("sketchmo, default", auto.clone())];
-        field.push(("our PCG, best rank", contest.at_best_rank("cg", 2 * rank, 10.0 * seconds)?));
+        let pcg = contest.at_best_rank("cg", 3 * rank / 2, 10.0 * seconds)?;
+        // A machine's speed drifts over minutes, so the two are also run back to back.
+        let auto = auto.or_faster(contest.ours(&contest.job)?);
+        let again = contest.at_rank("cg", pcg.rank, pcg.seconds)?;
+        let pcg = pcg.or_faster(again);
+        let mut field = vec![("sketchmo, default", auto.clone()), ("our PCG, best rank", pcg)];
         field.push(("our chained descent", contest.ours(&named("chained-cd"))?));
         if auto.method != "neighbour-cg" {
             field.push(("our neighbour CG", contest.ours(&named("neighbour-cg"))?));
