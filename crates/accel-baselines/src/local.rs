@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use sketchmo_contraction::linalg::{
     Axis, Backend, Matrix, Real, SymmetricOperator, Target, vector,
 };
-use sketchmo_contraction::sketch::Cells;
+use sketchmo_contraction::sketch::{Cells, Stream};
 use sketchmo_contraction::{LowRank, Problem};
 
 use crate::nystrom::Gram;
@@ -115,7 +115,11 @@ impl Local {
 }
 
 impl Source<'_> {
-    /// The points of earlier cells that are most strongly coupled to `cell`, then its own points.
+    /// The points of earlier cells that tell most about `cell`, then its own points.
+    ///
+    /// A candidate scores by its place in the list of one of the cell's points. By strength alone the
+    /// densest part of the cell would take all the neighbours. A random factor thins the lists
+    /// with distance, because near points repeat each other.
     fn neighbourhood(&self, cells: &Cells, cell: usize, block_size: usize) -> (Vec<usize>, u64) {
         let (own, left) = (&cells.members()[cell], self.factor.remaining());
         let count = block_size.saturating_sub(own.len());
@@ -126,17 +130,21 @@ impl Source<'_> {
         let touched = self.a.block(Target::Single(&mut entries), &pool, own);
         // A point that F has explained tells nothing more, and needs nothing more.
         let open = |i: usize| (left[i] / (left[i] + self.shifts[i])).sqrt().sqrt() as f32;
-        let mut scores = vec![0.0f32; pool.len()];
+        let weights: Vec<f32> = pool.iter().map(|&i| open(i)).collect();
+
+        let (mut scores, mut list) = (vec![0.0f32; pool.len()], Vec::new());
         for (j, &index) in own.iter().enumerate() {
-            let (weight, pairs) = (open(index), scores.iter_mut().zip(entries.col(j)));
-            pairs.for_each(|(score, entry)| *score = score.max(weight * entry.abs()));
+            let need = open(index);
+            let strengths = entries.col(j).iter().zip(&weights).map(|(entry, w)| entry * w);
+            for (place, (strength, p)) in strongest(&mut list, strengths, count).enumerate() {
+                scores[p] = scores[p].max(need * strength / (place + 1) as f32);
+            }
         }
-        let mut ranked: Vec<_> =
-            scores.iter().zip(pool).map(|(score, i)| (score * open(i), i)).collect();
-        if ranked.len() > count {
-            ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0));
-        }
-        (ranked.iter().take(count).map(|&(_, i)| i).chain(own.iter().copied()).collect(), touched)
+        let mut stream = Stream::new(0, "thinning", cell as u64);
+        let thinned =
+            scores.iter().zip(&weights).map(|(s, w)| s * w / (1.0 - stream.uniform()) as f32);
+        let chosen = strongest(&mut list, thinned, count).map(|(_, p)| pool[p]);
+        (chosen.chain(own.iter().copied()).collect(), touched)
     }
 
     /// The block whose last `own` indices are a cell. `rows` is F[indices, :]ᵀ.
@@ -168,4 +176,21 @@ impl Source<'_> {
         routines.add_product(white, scale.recip(), rows.view(), stored.to_precision().view());
         Block { indices: indices.to_vec(), rows: stored, scale }
     }
+}
+
+/// The `count` largest magnitudes among `values` with their positions, largest first. `keys` is scratch.
+fn strongest(
+    keys: &mut Vec<u64>,
+    values: impl Iterator<Item = f32>,
+    count: usize,
+) -> impl Iterator<Item = (f32, usize)> {
+    // Magnitudes order as their bits do, and integers sort several times faster than pairs.
+    keys.clear();
+    keys.extend(values.zip(0u64..).map(|(value, p)| u64::from(!value.abs().to_bits()) << 32 | p));
+    if keys.len() > count {
+        keys.select_nth_unstable(count);
+        keys.truncate(count);
+    }
+    keys.sort_unstable();
+    keys.iter().map(|&key| (f32::from_bits(!(key >> 32) as u32), key as u32 as usize))
 }

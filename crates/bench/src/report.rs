@@ -142,10 +142,12 @@ fn setting(scope: &Scope<'_>) -> String {
     )
 }
 
-fn processor() -> String {
+/// The processor's name and its widest SIMD units.
+pub(crate) fn processor() -> String {
     let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = info.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
-    model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()).to_string()
+    let name = model.map_or(std::env::consts::ARCH, |(_, name)| name.trim());
+    format!("{name} with {}", sketchmo::kernels::Level::default().name())
 }
 
 fn tally(results: &Results) -> String {

@@ -49,7 +49,7 @@ impl Peers {
     /// Each contestant runs in a process of its own, so that its peak memory is its own. Ours run as
     /// `PROGRAM peers-worker JOB`, where the program is this one, and must then call [`work`](Self::work).
     pub fn run(&self, section: &str, page: Option<&Path>) -> Result<String> {
-        let blocks = match section {
+        let mut blocks = match section {
             "california" => kernel_ridge::california(self)?,
             "large" => kernel_ridge::large(self)?,
             "kernels" => kernel_ridge::kernels(self)?,
@@ -59,6 +59,7 @@ impl Peers {
             "covtype" => kernel_ridge::covtype(self)?,
             _ => anyhow::bail!("{section} is not one of {}", Self::SECTIONS.join(", ")),
         };
+        blocks.push(Block::Paragraph(format!("Machine: {}.", crate::report::processor())));
         let markdown = document::markdown(&blocks);
         write(&self.out.join(format!("{section}.html")), &document::html(section, &blocks))?;
         if let Some(page) = page {
