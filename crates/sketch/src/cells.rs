@@ -8,6 +8,8 @@ use crate::{Error, Stream};
 /// Points that stand for a cell when its neighbours are sought. Its centre would hide the outlying
 /// ones, which need their neighbours most.
 const LANDMARKS: usize = 16;
+/// Cells that are measured from a landmark for each that is wanted.
+const SHORTLIST: usize = 6;
 
 /// Cuts points into cells of equal size that are near each other, and puts those in a random order.
 ///
@@ -17,6 +19,8 @@ pub struct Cells {
     members: Vec<Vec<usize>>,
     /// For each cell in turn, the columns of its landmarks.
     landmarks: Matrix<f32>,
+    /// The least and the largest value in each of those columns.
+    ranges: Vec<(f32, f32)>,
 }
 
 impl Cells {
@@ -59,7 +63,12 @@ impl Cells {
                 last.copy_from_slice(columns.col(indices[farthest.unwrap_or(0)]));
             }
         }
-        Ok(Self { members, landmarks })
+        let range = |column| {
+            let widen = |(low, high): (f32, f32), &x: &f32| (low.min(x), high.max(x));
+            landmarks.col(column).iter().fold((f32::INFINITY, f32::NEG_INFINITY), widen)
+        };
+        let ranges = (0..landmarks.ncols()).map(range).collect();
+        Ok(Self { members, landmarks, ranges })
     }
 
     /// The points of each cell.
@@ -93,14 +102,26 @@ impl Cells {
             pairs.sort_unstable();
             pairs.into_iter().map(|(_, other)| other).collect::<Vec<_>>()
         };
-        let near =
-            least((0..cell).map(|other| (gap((cell, 0), other), other)).collect(), 12 * count);
-        let list = |place| {
+        // The squared distance from each landmark to the box around another cell's, which is at most
+        // the gap. Each landmark needs its own shortlist, since a cell can span clusters.
+        let to_box = |other: usize| {
+            let mut sums = [0.0f32; LANDMARKS];
+            for (own, &(low, high)) in of(cell).iter().zip(&self.ranges[other * d..]) {
+                for (sum, x) in sums.iter_mut().zip(own) {
+                    let outside = (low - x).max(x - high).max(0.0);
+                    *sum += outside * outside;
+                }
+            }
+            sums.map(f32::to_bits)
+        };
+        let bounds: Vec<_> = (0..cell).map(to_box).collect();
+        let list = |place: usize| {
+            let near =
+                least(bounds.iter().map(|all| all[place]).zip(0..).collect(), SHORTLIST * count);
             least(near.iter().map(|&other| (gap((cell, place), other), other)).collect(), count)
         };
         let (lists, mut chosen) = ((0..LANDMARKS).map(list).collect::<Vec<_>>(), Vec::new());
-        for other in
-            (0..count.min(near.len())).flat_map(|turn| lists.iter().map(move |list| list[turn]))
+        for other in (0..count.min(cell)).flat_map(|turn| lists.iter().map(move |list| list[turn]))
         {
             if chosen.len() < count && !chosen.contains(&other) {
                 chosen.push(other);
