@@ -208,7 +208,19 @@ impl Watch {
         if self.latest > BLOW_UP * self.first.max(1.0) {
             return Some(Stop::Diverged);
         }
-        if done >= self.window_end { self.close_window(method.least_gain()) } else { None }
+        if done < self.window_end {
+            return None;
+        }
+        // A kept residual goes on falling after the true one has stopped, so such a gain needs proof.
+        if self.window_least[0] < ROUNDING.min(self.best.1.error) {
+            self.settle(method, done, work);
+            self.window_least[0] = self.window_least[0].max(self.best.1.error);
+        }
+        if self.converged() {
+            Some(Stop::Converged)
+        } else {
+            self.close_window(method.least_gain())
+        }
     }
 
     /// Counts a check that fell short of its estimate, and says whether it showed little gain.
