@@ -34,3 +34,26 @@ fn cells_partition_the_points_and_find_the_nearest_earlier_cell() {
         assert_eq!(found, (0..cell).map(gap).min());
     }
 }
+
+#[test]
+fn a_cell_that_spans_clusters_finds_the_rest_of_each() {
+    // A crowd at the origin, and forty groups of five far out on an axis each. The crowd is nearer
+    // to the centre of a mixed cell than the rest of its smaller group is.
+    let group = |i: usize| (i < 200).then_some(i / 5);
+    let place = |i: usize, f: usize| {
+        100.0 * f64::from(group(i) == Some(f)) + ((i * 41 + f) as f64).powi(2).sin()
+    };
+    let points = sketchmo_linalg::Matrix::from_fn(4200, 40, place);
+    let cells = sketchmo_sketch::Cells::new(&points, 8, 0).unwrap();
+    let mut divided = 0;
+    for (cell, members) in cells.members().iter().enumerate() {
+        for own in members.iter().filter_map(|&i| group(i)) {
+            let has = |other: usize| cells.members()[other].iter().any(|&i| group(i) == Some(own));
+            if (0..cell).any(has) {
+                divided += 1;
+                assert!(cells.nearest_before(cell, 16).into_iter().any(has), "cell {cell}");
+            }
+        }
+    }
+    assert!(divided > 20);
+}
