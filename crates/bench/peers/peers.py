@@ -108,9 +108,10 @@ def numpy_pcg(job: Job) -> Job:
     storing, limit = time.perf_counter() - start, float("inf")
     for rank in (rank for rank in RANKS if rank >= len(x) / 100):
         attempt = pcg(k, y, job["ridge"], rank, limit)
-        if attempt[1][-1][0] > limit:
+        if attempt[1][-1][0] <= limit:
+            (w, history), best, limit = attempt, rank, attempt[1][-1][0]
+        elif rank > 2 * best:  # One slower rank may be noise.
             break
-        (w, history), best, limit = attempt, rank, attempt[1][-1][0]
     return finish(
         job,
         w,
