@@ -70,6 +70,25 @@ impl<'a, T: Float> Operands<'a, T> {
     }
 }
 
+/// 2^x for a whole block, several vectors at a time.
+#[inline(always)]
+fn exponentials<S: Isa, T: Float>(s: S, mut block: Block<S, T>) -> Block<S, T> {
+    const TOGETHER: usize = 4;
+    for part in 0..GROUP * S::HEIGHT / TOGETHER {
+        let mut x = [block[0][0]; TOGETHER];
+        for i in 0..TOGETHER {
+            let at = part * TOGETHER + i;
+            x[i] = block[at / S::HEIGHT][at % S::HEIGHT];
+        }
+        let values = T::exp2(s, x);
+        for i in 0..TOGETHER {
+            let at = part * TOGETHER + i;
+            block[at / S::HEIGHT][at % S::HEIGHT] = values[i];
+        }
+    }
+    block
+}
+
 /// The columns in groups, the last one filled up with copies of a column.
 #[inline(always)]
 fn grouped(near: &[u8]) -> [[u8; GROUP]; PANEL / GROUP] {
@@ -116,13 +135,13 @@ fn fuse<S: Isa, T: Float, const MIRROR: bool>(
             let top = part * S::HEIGHT;
             let mut rows = [T::splat(s, T::default()); 4];
             for (g, (&columns, weights)) in groups.iter().zip(weights).enumerate() {
-                let block = operands.arguments(s, top, columns);
+                let block = exponentials::<S, T>(s, operands.arguments(s, top, columns));
                 let lanes = if MIRROR { &mut lanes[g * width..][..width] } else { &mut [] };
                 for j in 0..GROUP {
                     let weight = T::splat(s, weights[j]);
                     let mut column = if MIRROR { T::load(s, lanes, j) } else { weight };
                     for v in 0..S::HEIGHT {
-                        let entry = T::exp2(s, block[j][v]);
+                        let entry = block[j][v];
                         rows[v] = T::fma(s, entry, weight, rows[v]);
                         if MIRROR {
                             column = T::fma(s, entry, T::load(s, row_weights, top + v), column);
@@ -176,10 +195,10 @@ fn store<S: Isa, T: Float, const EXPONENTIAL: bool>(
         let top = part * S::HEIGHT;
         for (out, &columns) in out.chunks_exact_mut(GROUP * T::STRIP).zip(groups) {
             let block = operands.arguments(s, top, columns);
+            let block = if EXPONENTIAL { exponentials::<S, T>(s, block) } else { block };
             for j in 0..GROUP {
                 for v in 0..S::HEIGHT {
-                    let value = if EXPONENTIAL { T::exp2(s, block[j][v]) } else { block[j][v] };
-                    T::store(s, out, j * height + top + v, value);
+                    T::store(s, out, j * height + top + v, block[j][v]);
                 }
             }
         }
@@ -197,7 +216,7 @@ fn matern<S: Isa, T: Float>(s: S, values: &mut [T], linear: f64, quadratic: f64)
         let u = T::min(s, T::abs(s, T::load(s, values, 0)), cap);
         let r = T::sqrt(s, u);
         let factor = T::fma(s, u, quadratic, T::fma(s, r, linear, one));
-        T::store(s, values, 0, T::mul(s, factor, T::exp2(s, T::sub(s, zero, r))));
+        T::store(s, values, 0, T::mul(s, factor, T::exp2(s, [T::sub(s, zero, r)])[0]));
     }
 }
 

@@ -34,10 +34,13 @@ pub(crate) trait Float: Real + Pod {
     // `fma` is a·b + c, and `fnma` is c − a·b.
     declare! {
         add(a, b); sub(a, b); mul(a, b); min(a, b);
-        abs(a); sqrt(a); exp2(a); fma(a, b, c); fnma(a, b, c);
+        abs(a); sqrt(a); fma(a, b, c); fnma(a, b, c);
     }
 
     fn splat<S: Isa>(s: S, value: Self) -> Self::Vector<S>;
+
+    /// 2^x in every lane of each vector.
+    fn exp2<S: Isa, const N: usize>(s: S, x: [Self::Vector<S>; N]) -> [Self::Vector<S>; N];
 
     /// The sum of the lanes of each vector.
     fn sums<S: Isa>(s: S, vectors: [Self::Vector<S>; 4]) -> [Self; 4];
@@ -68,13 +71,18 @@ impl Float for f32 {
     forward! {
         add(a, b) = add_f32s; sub(a, b) = sub_f32s; mul(a, b) = mul_f32s;
         min(a, b) = min_f32s;
-        abs(a) = abs_f32s; sqrt(a) = sqrt_f32s; exp2(a) = exp2_f32s;
+        abs(a) = abs_f32s; sqrt(a) = sqrt_f32s;
         fma(a, b, c) = mul_add_e_f32s; fnma(a, b, c) = negate_mul_add_e_f32s;
     }
 
     #[inline(always)]
     fn splat<S: Isa>(s: S, value: f32) -> S::f32s {
         s.splat_f32s(value)
+    }
+
+    #[inline(always)]
+    fn exp2<S: Isa, const N: usize>(s: S, x: [S::f32s; N]) -> [S::f32s; N] {
+        s.exp2_f32s(x)
     }
 
     #[inline(always)]
@@ -89,13 +97,18 @@ impl Float for f64 {
     forward! {
         add(a, b) = add_f64s; sub(a, b) = sub_f64s; mul(a, b) = mul_f64s;
         min(a, b) = min_f64s;
-        abs(a) = abs_f64s; sqrt(a) = sqrt_f64s; exp2(a) = exp2_f64s;
+        abs(a) = abs_f64s; sqrt(a) = sqrt_f64s;
         fma(a, b, c) = mul_add_e_f64s; fnma(a, b, c) = negate_mul_add_e_f64s;
     }
 
     #[inline(always)]
     fn splat<S: Isa>(s: S, value: f64) -> S::f64s {
         s.splat_f64s(value)
+    }
+
+    #[inline(always)]
+    fn exp2<S: Isa, const N: usize>(s: S, x: [S::f64s; N]) -> [S::f64s; N] {
+        s.exp2_f64s(x)
     }
 
     #[inline(always)]

@@ -60,42 +60,69 @@ pub(crate) trait Isa: Simd {
         ]
     }
 
+    // Both split x into a whole number n and a rest r. The exponent field of 2^n is n less the
+    // floor, so that the floor gives 0 with no mask; the polynomial's scale makes up for it.
+
     #[inline(always)]
-    fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
-        // Adding 1.5 · 2²³ rounds to a whole number, which lands in the low bits with its bias.
-        let (shift, floor) = (self.splat_f32s(12_582_912.0 + 127.0), self.splat_f32s(FLOOR_SINGLE));
-        let shifted = self.add_f32s(x, shift);
-        let r = self.sub_f32s(x, self.sub_f32s(shifted, shift));
-        let power = cast(self.wrapping_dyn_shl_u32s(cast(shifted), self.splat_u32s(23)));
-        let value = self.mul_f32s(horner(self, &CENTRED_SINGLE, r), power);
-        self.select_f32s(self.greater_than_f32s(x, floor), value, self.splat_f32s(0.0))
+    fn exp2_f32s<const N: usize>(self, x: [Self::f32s; N]) -> [Self::f32s; N] {
+        // Adding 1.5 · 2²³ rounds to a whole number, which lands in the low bits.
+        let shift = self.splat_f32s(12_582_912.0 - FLOOR_SINGLE);
+        let (mut r, mut power) = (x, x);
+        for i in 0..N {
+            let x = self.max_f32s(x[i], self.splat_f32s(FLOOR_SINGLE));
+            let shifted = self.add_f32s(x, shift);
+            r[i] = self.sub_f32s(x, self.sub_f32s(shifted, shift));
+            power[i] = cast(self.wrapping_dyn_shl_u32s(cast(shifted), self.splat_u32s(23)));
+        }
+        let scale = f32::from_bits(((2.0 * 127.0 + FLOOR_SINGLE) as u32) << 23);
+        let mut values = horner(self, &CENTRED_SINGLE.map(|term| term * scale), r);
+        for i in 0..N {
+            values[i] = self.mul_f32s(values[i], power[i]);
+        }
+        values
     }
 
     #[inline(always)]
-    fn exp2_f64s(self, x: Self::f64s) -> Self::f64s {
-        let (shift, floor) = (self.splat_f64s(1.5 * TWO_TO_52), self.splat_f64s(FLOOR_DOUBLE));
-        let whole = self.sub_f64s(self.add_f64s(x, shift), shift);
-        // Adding 2²⁰ puts the biased exponent at the bottom of the upper 32 bits, over 32 zeros.
-        let biased = self.add_f64s(whole, self.splat_f64s(1_048_576.0 + 1023.0));
-        let power = if Self::IS_SCALAR {
-            cast(cast::<_, u64>(biased) << 20)
-        } else {
-            cast(self.wrapping_dyn_shl_u32s(cast(biased), self.splat_u32s(20)))
-        };
-        let value = self.mul_f64s(horner(self, &CENTRED_DOUBLE, self.sub_f64s(x, whole)), power);
-        self.select_f64s(self.greater_than_f64s(x, floor), value, self.splat_f64s(0.0))
+    fn exp2_f64s<const N: usize>(self, x: [Self::f64s; N]) -> [Self::f64s; N] {
+        let shift = self.splat_f64s(1.5 * TWO_TO_52);
+        let (mut r, mut power) = (x, x);
+        for i in 0..N {
+            let x = self.max_f64s(x[i], self.splat_f64s(FLOOR_DOUBLE));
+            let whole = self.sub_f64s(self.add_f64s(x, shift), shift);
+            r[i] = self.sub_f64s(x, whole);
+            // Adding 2²⁰ puts the exponent field at the bottom of the upper 32 bits, over 32 zeros.
+            let field = self.add_f64s(whole, self.splat_f64s(1_048_576.0 - FLOOR_DOUBLE));
+            power[i] = if Self::IS_SCALAR {
+                cast(cast::<_, u64>(field) << 20)
+            } else {
+                cast(self.wrapping_dyn_shl_u32s(cast(field), self.splat_u32s(20)))
+            };
+        }
+        let scale = f64::from_bits(((2.0 * 1023.0 + FLOOR_DOUBLE) as u64) << 52);
+        let mut values = horner(self, &CENTRED_DOUBLE.map(|term| term * scale), r);
+        for i in 0..N {
+            values[i] = self.mul_f64s(values[i], power[i]);
+        }
+        values
     }
 }
 
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
+/// A polynomial at several vectors, term by term, so that no multiply-add waits for the one before.
 #[inline(always)]
-fn horner<S: Isa, T: Float, const N: usize>(s: S, terms: &[T; N], r: T::Vector<S>) -> T::Vector<S> {
-    let mut value = T::splat(s, terms[0]);
-    for i in 1..N {
-        value = T::fma(s, value, r, T::splat(s, terms[i]));
+fn horner<S: Isa, T: Float, const N: usize, const TERMS: usize>(
+    s: S,
+    terms: &[T; TERMS],
+    r: [T::Vector<S>; N],
+) -> [T::Vector<S>; N] {
+    let mut values = [T::splat(s, terms[0]); N];
+    for term in 1..TERMS {
+        for i in 0..N {
+            values[i] = T::fma(s, values[i], r[i], T::splat(s, terms[term]));
+        }
     }
-    value
+    values
 }
 
 impl Isa for pulp::Scalar {
@@ -184,26 +211,37 @@ mod x86 {
         }
 
         #[inline(always)]
-        fn exp2_f32s(self, x: Self::f32s) -> Self::f32s {
+        fn exp2_f32s<const N: usize>(self, mut vectors: [Self::f32s; N]) -> [Self::f32s; N] {
             const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
-            let (f, x) = (self.avx512f, cast(x));
-            let fraction = self.avx512dq._mm512_reduce_ps::<DOWN>(x);
-            let value = horner(self, &UNIT_SINGLE, cast(fraction));
-            let kept = f._mm512_cmp_ps_mask::<_CMP_GT_OQ>(x, f._mm512_set1_ps(FLOOR_SINGLE));
-            cast(f._mm512_maskz_scalef_ps(kept, cast(value), x))
+            for vector in &mut vectors {
+                let (f, x) = (self.avx512f, cast(*vector));
+                let fraction = self.avx512dq._mm512_reduce_ps::<DOWN>(x);
+                let [value] = horner(self, &UNIT_SINGLE, [cast(fraction)]);
+                let kept = f._mm512_cmp_ps_mask::<_CMP_GT_OQ>(x, f._mm512_set1_ps(FLOOR_SINGLE));
+                *vector = cast(f._mm512_maskz_scalef_ps(kept, cast(value), x));
+            }
+            vectors
         }
 
         #[inline(always)]
-        fn exp2_f64s(self, x: Self::f64s) -> Self::f64s {
+        fn exp2_f64s<const N: usize>(self, mut vectors: [Self::f64s; N]) -> [Self::f64s; N] {
             // Adding 1.5 · 2⁴⁸ rounds to sixteenths, and leaves the table's index in the low bits.
             let (f, shift) = (self.avx512f, self.splat_f64s(1.5 * TWO_TO_52 / 16.0));
-            let shifted = self.add_f64s(x, shift);
-            let rounded = self.sub_f64s(shifted, shift);
-            let [low, high] = SIXTEENTHS;
-            let coarse = f._mm512_permutex2var_pd(cast(low), cast(shifted), cast(high));
-            let fine = horner(self, &NARROW_DOUBLE, self.sub_f64s(x, rounded));
-            let kept = f._mm512_cmp_pd_mask::<_CMP_GT_OQ>(cast(x), f._mm512_set1_pd(FLOOR_DOUBLE));
-            cast(f._mm512_maskz_scalef_pd(kept, f._mm512_mul_pd(coarse, cast(fine)), cast(rounded)))
+            for x in &mut vectors {
+                let shifted = self.add_f64s(*x, shift);
+                let rounded = self.sub_f64s(shifted, shift);
+                let [low, high] = SIXTEENTHS;
+                let coarse = f._mm512_permutex2var_pd(cast(low), cast(shifted), cast(high));
+                let [fine] = horner(self, &NARROW_DOUBLE, [self.sub_f64s(*x, rounded)]);
+                let kept =
+                    f._mm512_cmp_pd_mask::<_CMP_GT_OQ>(cast(*x), f._mm512_set1_pd(FLOOR_DOUBLE));
+                *x = cast(f._mm512_maskz_scalef_pd(
+                    kept,
+                    f._mm512_mul_pd(coarse, cast(fine)),
+                    cast(rounded),
+                ));
+            }
+            vectors
         }
     }
 }
