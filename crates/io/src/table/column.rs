@@ -20,6 +20,11 @@ impl Numbers {
         Self { values: Vec::with_capacity(rows), ..Self::default() }
     }
 
+    /// A column in which every cell is a number.
+    pub fn finite(values: Vec<f64>) -> Self {
+        Self { values, ..Self::default() }
+    }
+
     #[inline]
     pub fn push(&mut self, cell: Cell) {
         let row = self.values.len();

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::column::{Categories, Numbers, spelling};
+use super::plain::{Plain, line_ends};
 use super::records::{self, Records, is_comment};
 use super::{dialect, layout};
 use crate::error::{counted, quoted};
@@ -35,8 +36,11 @@ impl Delimited {
             text = dialect::blank_lines(&text, &reader.skip_lines);
         }
         // Before any row is split, since a cell takes far more memory than its delimiter.
+        let unbroken =
+            text.as_bytes().chunks_exact(limits::COLUMNS / 2).any(|run| !run.contains(&b'\n'));
+        let suspect = if unbroken { text.as_str() } else { "" };
         for (line, content) in
-            (1..).zip(text.lines()).filter(|(_, line)| line.len() > limits::COLUMNS)
+            (1..).zip(suspect.lines()).filter(|(_, line)| line.len() > limits::COLUMNS)
         {
             let delimiter =
                 |byte: &u8| b",;\t|".contains(byte) || reader.delimiter == Some(char::from(*byte));
@@ -92,16 +96,20 @@ impl Delimited {
         Ok(rows)
     }
 
+    /// Asks the budget for the columns and the matrix that is made of them. Returns a bound on the
+    /// number of rows.
+    pub fn allow(&self, columns: &[usize], budget: Budget) -> Result<usize, Error> {
+        let most = line_ends(&self.text).min(self.text.len() / self.width) + 1;
+        budget.allow_dense(&self.file, (most, columns.len()), 2).map(|()| most)
+    }
+
     /// The number of rows, and the given columns as numbers.
     pub fn numbers(
         &self,
         columns: &[usize],
         budget: Budget,
     ) -> Result<(usize, Vec<Numbers>), Error> {
-        let lines = self.text.bytes().filter(|&byte| byte == b'\n').count();
-        let most = lines.min(self.text.len() / self.width) + 1;
-        // The columns, and the matrix that is made of them.
-        budget.allow_dense(&self.file, (most, columns.len()), 2)?;
+        let most = self.allow(columns, budget)?;
         let mut read: Vec<_> = columns.iter().map(|_| Numbers::with_capacity(most)).collect();
         let mut total_word = None;
         let rows = self.walk(|records| {
@@ -123,6 +131,25 @@ impl Delimited {
             return Err(Error::new(&self.file, problem).on_line(line));
         }
         Ok((rows, read))
+    }
+
+    /// The given columns one after another, if no row is skipped or needs a message.
+    pub fn plain_numbers(&self, columns: &[usize]) -> Option<Vec<f64>> {
+        let (mut records, mut start) = (Records::new(&self.text, self.delimiter), 0);
+        while records.advance() && records.line() < self.first_line {
+            if records.has_open_quote() {
+                return None;
+            }
+            start = records.offset();
+        }
+        let body = &self.text[start..];
+        let mut last =
+            body.trim_end_matches('\n').rsplit('\n').next()?.split(char::from(self.delimiter));
+        if columns.is_empty() || last.any(|cell| is_total(text::trim(cell))) {
+            return None;
+        }
+        let Self { delimiter, decimal, width, .. } = *self;
+        Plain { delimiter, decimal, width, columns }.read(body)
     }
 
     /// The given columns as categories. In those marked literal, only an empty cell is missing.

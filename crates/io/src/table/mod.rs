@@ -1,7 +1,8 @@
 //! Tables, and their way to the matrices that a model is fitted to and applied to.
 //!
-//! `dialect` and `layout` find out how a text is written, `delimited` reads its columns, `training`
-//! makes a data set and a `schema` of them, and `inputs` applies that schema to another table.
+//! `dialect` and `layout` find out how a text is written, `delimited` reads its columns (through
+//! `plain` where it can), `training` makes a data set and a `schema` of them, and `inputs` applies
+//! that schema to another table.
 
 mod column;
 mod delimited;
@@ -9,6 +10,7 @@ mod dialect;
 mod inputs;
 mod layout;
 mod names;
+mod plain;
 mod records;
 mod schema;
 mod selection;
@@ -151,6 +153,14 @@ impl Table {
             return Err(self.error("the file has a header but no rows of data"));
         }
         Ok((rows, numbers))
+    }
+
+    /// The given columns one after another, if the table is text that `plain` can read.
+    fn plain_numbers(&self, columns: &[usize]) -> Result<Option<Vec<f64>>, Error> {
+        let Body::Text(text) = &self.body else { return Ok(None) };
+        let columns: Vec<_> = columns.iter().map(|j| j + self.index_columns).collect();
+        text.allow(&columns, self.budget)?;
+        Ok(text.plain_numbers(&columns))
     }
 
     /// The given columns as categories. In those marked literal, `NA` and the like are values.

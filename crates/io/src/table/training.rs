@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use rayon::prelude::*;
 use sketchmo_linalg::Matrix;
 
 use super::column::{Categories, Numbers, only};
@@ -29,6 +30,8 @@ pub struct Dataset {
 /// The columns in use, each read as one kind, by their places in the table.
 struct Columns {
     rows: usize,
+    /// The finished matrix, if every cell in use is a number. The maps then hold no features.
+    features: Option<Vec<f64>>,
     numbers: HashMap<usize, Numbers>,
     texts: HashMap<usize, Categories>,
 }
@@ -50,7 +53,12 @@ impl Table {
         let mut columns = self.read_columns(&roles, selection.classify)?;
         let (kept, rows) = self.keep_rows(&roles, &columns, selection.missing, notes)?;
 
-        let describe = |&j: &usize| {
+        let mean_of = |(place, j): (usize, &usize)| match &columns.features {
+            Some(all) => mean(&all[place * rows..][..rows], &kept),
+            None => columns.numbers.get(j).map_or(0.0, |column| mean(&column.values, &kept)),
+        };
+        let means: Vec<_> = roles.features.par_iter().enumerate().map(mean_of).collect();
+        let describe = |(&j, mean): (&usize, f64)| {
             let name = self.names[j].clone();
             match columns.texts.get(&j) {
                 Some(text) => {
@@ -66,12 +74,11 @@ impl Table {
                     }
                     Ok(Feature::Category { name, values, literal })
                 }
-                None => {
-                    Ok(Feature::Number { name, mean: mean(&columns.numbers[&j].values, &kept) })
-                }
+                None => Ok(Feature::Number { name, mean }),
             }
         };
-        let features = roles.features.iter().map(describe).collect::<Result<_, Error>>()?;
+        let features =
+            roles.features.iter().zip(means).map(describe).collect::<Result<_, Error>>()?;
         let labels = columns.texts.get(&roles.targets[0]);
         let classes = labels.map(|labels| self.classes(roles.targets[0], labels, &kept, rows));
         let schema = Schema(Description {
@@ -99,19 +106,22 @@ impl Table {
                 .for_each(|j| targets.extend(only(&columns.numbers[j].values, &kept)));
         }
         let weights = roles.weights.map(|j| self.weights(j, &columns.numbers[&j], &kept));
-        let mut features = Vec::with_capacity(rows * width);
-        for (j, feature) in roles.features.iter().zip(&schema.0.features) {
-            match feature {
-                // Each column is freed as it is copied.
-                Feature::Number { mean, .. } => {
-                    let numbers = columns.numbers.remove(j).unwrap_or_default();
-                    push_numbers(&mut features, &numbers.values, &kept, *mean);
-                }
-                Feature::Category { values, .. } => {
-                    push_indicators(&mut features, &columns.texts[j], values, &kept, rows);
+        let features = columns.features.take().unwrap_or_else(|| {
+            let mut features = Vec::with_capacity(rows * width);
+            for (j, feature) in roles.features.iter().zip(&schema.0.features) {
+                match feature {
+                    // Each column is freed as it is copied.
+                    Feature::Number { mean, .. } => {
+                        let numbers = columns.numbers.remove(j).unwrap_or_default();
+                        push_numbers(&mut features, &numbers.values, &kept, *mean);
+                    }
+                    Feature::Category { values, .. } => {
+                        push_indicators(&mut features, &columns.texts[j], values, &kept, rows);
+                    }
                 }
             }
-        }
+            features
+        });
         Ok(Dataset {
             schema,
             features: Matrix::from_vec(rows, width, features).map_err(|error| self.error(error))?,
@@ -123,9 +133,20 @@ impl Table {
     /// Reads every column in use as numbers, and then again as text those that prove to be text.
     fn read_columns(&self, roles: &Roles, classify: bool) -> Result<Columns, Error> {
         let used = [&roles.features[..], &roles.targets, roles.weights.as_slice()].concat();
-        let (rows, read) = self.numbers(&used)?;
+        let any_declared = used.iter().any(|&j| roles.categorical[j]);
+        let mut features = if any_declared { None } else { self.plain_numbers(&used)? };
+        let (rows, read) = match &mut features {
+            Some(all) => {
+                let rows = all.len() / used.len();
+                let others = all.split_off(rows * roles.features.len());
+                (rows, others.chunks(rows).map(|column| Numbers::finite(column.to_vec())).collect())
+            }
+            None => self.numbers(&used)?,
+        };
         let (mut numbers, mut texts) = (HashMap::new(), Vec::new());
-        for (place, (&j, column)) in used.iter().zip(read).enumerate() {
+        let places = used.len() - read.len()..;
+        for (place, column) in places.zip(read) {
+            let j = used[place];
             let (is_feature, is_weights) = (place < roles.features.len(), Some(j) == roles.weights);
             let is_label = classify && !is_feature && !is_weights;
             let declared = roles.categorical[j] && (is_feature || is_label);
@@ -160,7 +181,7 @@ impl Table {
             }
         }
         let texts = texts.iter().map(|&(j, _)| j).zip(self.categories(&texts)?).collect();
-        Ok(Columns { rows, numbers, texts })
+        Ok(Columns { rows, features, numbers, texts })
     }
 
     /// Which rows the rule for missing values keeps, and how many.
@@ -182,8 +203,9 @@ impl Table {
                     rule,
                     &mut kept,
                 )?;
-            } else if columns.numbers[&j].missing > 0 {
-                let absent = columns.numbers[&j].values.iter().map(|value| value.is_nan());
+            } else if let Some(column) = columns.numbers.get(&j).filter(|column| column.missing > 0)
+            {
+                let absent = column.values.iter().map(|value| value.is_nan());
                 filled += self.handle_missing(j, absent, rule, &mut kept)?;
             }
         }

@@ -46,6 +46,26 @@ proptest! {
     }
 
     #[test]
+    fn plain_rows_give_the_same_data_set_as_rows_with_a_comment(
+        cells in vec(vec(select(&["0", "1", "1", "012", "2.5", "1e3", " 7", "4294967297"][..]), 4), 1..6),
+        odd in select(&["3", "3", "3", "-3", "", "x", "inf", "3,3"][..]),
+        selection in select(vec![
+            Selection::new(),
+            Selection::new().target(["a", "c"]),
+            Selection::new().drop(["a"]).weights("b"),
+            Selection::new().features(["c", "a"]).classify(true),
+            Selection::new().categorical(["b"]),
+        ]),
+    ) {
+        let rows: String = cells.iter().map(|row| row.join(",") + "\n").collect();
+        let read = |end: &str| {
+            let text = format!("a,b,c,d\n{rows}{odd},1,2,3\n{end}");
+            dataset(text, &selection).map_err(|error| error.to_string())
+        };
+        prop_assert_eq!(read(""), read("# the end\n"));
+    }
+
+    #[test]
     fn the_dialect_does_not_change_the_numbers(
         original in matrices(),
         (delimiter, decimal) in select(&[(",", "."), (";", "."), (";", ","), ("\t", ","), ("  ", "."), ("|", ".")][..]),
