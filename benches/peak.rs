@@ -12,8 +12,8 @@ use sketchmo_benches::{FEATURES, PRECISIONS, Problem};
 use sketchmo_kernels::Level;
 use sketchmo_linalg::{Matrix, Precision};
 
-/// The time spent on each figure.
-const BUDGET: Duration = Duration::from_millis(400);
+/// The time spent on each row of a table.
+const BUDGET: Duration = Duration::from_secs(2);
 
 type Product = fn(&Problem, &mut Matrix, Precision) -> u64;
 
@@ -60,13 +60,15 @@ fn multiply_adds(features: usize, precision: Precision) -> usize {
     features + exponential + 1
 }
 
-/// The best rate of `work`, which returns how much it did, in billions a second.
-fn rate(mut work: impl FnMut() -> u64) -> f64 {
-    let (start, mut best, mut runs) = (Instant::now(), 0.0, 0);
-    while runs < 3 || start.elapsed() < BUDGET {
-        let clock = Instant::now();
-        best = f64::max(best, work() as f64 / clock.elapsed().as_secs_f64() / 1e9);
-        runs += 1;
+/// The best rate of each piece of work, which returns how much it did, in billions a second.
+/// They take turns, so that a slow spell of the machine falls on all alike.
+fn rates<const N: usize>(mut works: [&mut dyn FnMut() -> u64; N]) -> [f64; N] {
+    let (start, mut best) = (Instant::now(), [0.0; N]);
+    while start.elapsed() < BUDGET {
+        for (best, work) in best.iter_mut().zip(&mut works) {
+            let clock = Instant::now();
+            *best = f64::max(*best, work() as f64 / clock.elapsed().as_secs_f64() / 1e9);
+        }
     }
     best
 }
@@ -85,11 +87,12 @@ fn main() {
     let products: [(&str, Product, usize); 2] =
         [("add_columns", Problem::add_columns, 0), ("apply", Problem::apply, 1)];
     for (precision, label) in PRECISIONS {
-        let peak = rate(|| Arch::new().dispatch(Chains(precision)));
         for (features, problem) in &problems {
             for (name, product, extra) in products {
                 let mut out = problem.output();
-                let entries = one.install(|| rate(|| product(problem, &mut out, precision)));
+                let mut chains = || Arch::new().dispatch(Chains(precision));
+                let mut product = || product(problem, &mut out, precision);
+                let [peak, entries] = one.install(|| rates([&mut chains, &mut product]));
                 let count = multiply_adds(*features, precision) + extra;
                 let share = 100.0 * entries * count as f64 / peak;
                 print!("| {name} | {label} | {features} | {entries:.2} ");
@@ -103,18 +106,19 @@ fn main() {
     println!("|---|---|---|---|---|---|");
     for (precision, label) in PRECISIONS {
         for (features, problem) in &problems {
-            let (mut out, mut second) = (problem.output(), problem.output());
+            let [mut a, mut b, mut c, mut d] = std::array::from_fn(|_| problem.output());
             let run = |pool: &ThreadPool, out: &mut Matrix| {
                 pool.install(|| problem.add_columns(out, precision))
             };
-            let (alone, shared) = (rate(|| run(&one, &mut out)), rate(|| run(&two, &mut out)));
             // Timed together, because each run's own best could fall where the other one paused.
-            let apart = rate(|| {
+            let mut both = || {
                 std::thread::scope(|scope| {
-                    let beside = scope.spawn(|| run(&other, &mut second));
-                    run(&one, &mut out) + beside.join().expect("the product does not panic")
+                    let beside = scope.spawn(|| run(&other, &mut d));
+                    run(&one, &mut c) + beside.join().expect("the product does not panic")
                 })
-            });
+            };
+            let [alone, shared, apart] =
+                rates([&mut || run(&one, &mut a), &mut || run(&two, &mut b), &mut both]);
             let share = 100.0 * shared / apart;
             println!(
                 "| {label} | {features} | {alone:.2} | {shared:.2} | {apart:.2} | {share:.0}% |"

@@ -124,9 +124,9 @@ def numpy_pcg(job: Job) -> Job:
 
 
 def fastest(run: Callable[[], object]) -> float:
-    """The least time of three runs."""
-    times = []
-    for _ in range(3):
+    """The least time of at least three runs, which together take at least three seconds."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 3:
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)

@@ -13,12 +13,15 @@ use sketchmo_io::{Reader, Selection};
 use super::{Peers, table};
 use crate::document::Block;
 
-/// The least time of three runs.
+/// The least time of at least three runs, which together take at least three seconds.
 fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
-    (0..3).try_fold(f64::INFINITY, |least, _| {
+    let mut times = Vec::new();
+    while times.len() < 3 || times.iter().sum::<f64>() < 3.0 {
         let clock = Instant::now();
-        run().map(|()| least.min(clock.elapsed().as_secs_f64()))
-    })
+        run()?;
+        times.push(clock.elapsed().as_secs_f64());
+    }
+    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
 }
 
 pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
