@@ -15,6 +15,8 @@ const EXPLAINED: f64 = 0.2;
 const POOL: usize = 12;
 /// Blocks that a thread factors between two exchanges of rows of F.
 const ROUND: usize = 8;
+/// A round is shortened so that a thread's blocks fetch about this many entries of F at most.
+const FETCHED: usize = 1 << 23;
 
 /// W = BᵀB ≈ R⁻¹, where R = A − FFᵀ: the block form of Vecchia's approximation.
 ///
@@ -71,7 +73,9 @@ impl Local {
         let (mut blocks, mut touched) = (Vec::new(), 0);
         let mut threads = [grams.len() as f64];
         team.sum(&mut threads);
-        for round in wanted.chunks(ROUND * threads[0] as usize) {
+        let remote = if team.size() > 1 { block_size * source.factor.rank() } else { 0 };
+        let blocks_each = (FETCHED / remote.max(1)).clamp(1, ROUND);
+        for round in wanted.chunks(blocks_each * threads[0] as usize) {
             let own = &round[team.share(team.rank(), round.len())];
             let choose = |&cell: &usize| source.neighbourhood(cells, cell, block_size);
             let (sets, counts): (Vec<Vec<usize>>, Vec<u64>) = own.par_iter().map(choose).unzip();
