@@ -14,7 +14,7 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
     /// Only these sections [default: all but covtype, which fits all 581,012 rows]
-    #[arg(long, value_name = "NAME,…", value_delimiter = ',', value_parser = Peers::SECTIONS)]
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', value_parser = Peers::SECTIONS.to_vec())]
     only: Vec<String>,
     /// A Python that has the peers already, instead of a new virtual environment
     #[arg(long, value_name = "FILE")]
@@ -34,7 +34,7 @@ pub fn run(Arguments { data, only, python, out, docs }: Arguments) -> Result<()>
     let wanted = |name: &&str| {
         if only.is_empty() { *name != "covtype" } else { only.iter().any(|given| given == name) }
     };
-    for section in Peers::SECTIONS.into_iter().filter(wanted) {
+    for section in Peers::SECTIONS.iter().copied().filter(wanted) {
         writeln!(std::io::stdout(), "## {section}\n\n{}", peers.run(section, page.as_deref())?)?;
     }
     Ok(())

@@ -22,8 +22,8 @@ pub struct Peers {
 
 impl Peers {
     /// The sections that [`run`](Self::run) knows. The last takes longer than all others together.
-    pub const SECTIONS: [&str; 7] =
-        ["california", "large", "kernels", "ablation", "scaling", "others", "covtype"];
+    pub const SECTIONS: &[&str] =
+        &["california", "large", "kernels", "ablation", "scaling", "others", "covtype"];
 
     /// Reads tables from `data` and writes to `out`. Unless `python` has the peers, they are
     /// installed in a virtual environment there.
