@@ -4,6 +4,9 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
+/// Starts the hash of an address. It is arbitrary, but every stream changes with it.
+const SALT: u64 = 0x5ce7c4;
+
 /// The address of one block in a run.
 #[derive(Clone, Copy, Debug)]
 pub struct Draw<'a> {
@@ -70,12 +73,13 @@ impl Stream {
     /// Stream number `index` for a `purpose`, such as shuffling sweep 7. Streams that differ in any
     /// argument are independent of each other and of those of every [`Draw`].
     pub fn new(seed: u64, purpose: &str, index: u64) -> Self {
+        // No block of a batch has the place u64::MAX, so no draw shares this address.
         Self::at([seed, index, u64::MAX].into_iter().chain(purpose.bytes().map(u64::from)))
     }
 
     fn at(address: impl IntoIterator<Item = u64>) -> Self {
         let mix = |state: u64, word: u64| SplitMix64::seed_from_u64(state ^ word).next_u64();
-        Self(Xoshiro256PlusPlus::seed_from_u64(address.into_iter().fold(0x5ce7c4, mix)))
+        Self(Xoshiro256PlusPlus::seed_from_u64(address.into_iter().fold(SALT, mix)))
     }
 
     /// A uniform integer in `0..bound`, which must not be empty.
@@ -100,7 +104,9 @@ impl Stream {
 
     /// Puts `items` in a uniformly random order.
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
-        (1..items.len()).rev().for_each(|i| items.swap(i, self.below(i + 1)));
+        for i in (1..items.len()).rev() {
+            items.swap(i, self.below(i + 1));
+        }
     }
 
     /// Replaces `out` by a uniform subset of `0..population` of `count` indices, or by all of them

@@ -19,12 +19,22 @@ impl Hadamard {
 
     /// The lengths of a vector before and after mixing.
     pub fn lengths(&self) -> (usize, usize) {
-        (self.signs.len(), self.signs.len().next_power_of_two())
+        (self.length(), self.mixed_length())
+    }
+
+    pub(crate) fn length(&self) -> usize {
+        self.signs.len()
+    }
+
+    pub(crate) fn mixed_length(&self) -> usize {
+        self.length().next_power_of_two()
     }
 
     /// One entry of Q.
     pub fn entry(&self, row: usize, column: usize) -> f64 {
-        if (row & column).count_ones() & 1 == 0 { self.signs[column] } else { -self.signs[column] }
+        // H[i, j] is −1 to the number of bits that i and j share.
+        let is_positive = (row & column).count_ones() & 1 == 0;
+        if is_positive { self.signs[column] } else { -self.signs[column] }
     }
 
     /// `x ← Qx`. `x` has the mixed length; what lies past the original length is ignored.
@@ -41,11 +51,13 @@ impl Hadamard {
     }
 
     fn butterflies(&self, x: &mut [f64]) {
-        assert_eq!(x.len(), self.lengths().1);
+        assert_eq!(x.len(), self.mixed_length());
         for half in (0..x.len().ilog2()).map(|level| 1 << level) {
             for pair in x.chunks_exact_mut(2 * half) {
                 let (left, right) = pair.split_at_mut(half);
-                left.iter_mut().zip(right).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
+                for (a, b) in left.iter_mut().zip(right) {
+                    (*a, *b) = (*a + *b, *a - *b);
+                }
             }
         }
     }

@@ -2,26 +2,23 @@
 #![forbid(unsafe_code)]
 
 mod cells;
+mod check;
 mod draw;
-mod graph;
 mod hadamard;
-mod memoised;
-mod neighbours;
-mod partition;
+mod kd_tree;
+mod maker;
+mod name;
 mod sampler;
-mod sketches;
-mod uniform;
-mod weighted;
+mod samplers;
+mod sketch;
+mod two_means;
 
 pub use cells::Cells;
+pub use check::{BlockCheck, check_sampler};
 pub use draw::{Draw, Stream};
-pub use graph::GraphBlocks;
 pub use hadamard::Hadamard;
-pub use memoised::Memoised;
-pub use neighbours::Neighbours;
-pub use partition::{Partition, Sweeps};
-pub use sampler::{BlockCheck, Sampler, check_sampler};
-pub use sketches::{Gaussian, Sketch, SparseSign, SubsampledHadamard};
+pub use maker::{SamplerMaker, SamplerRequest};
+pub use sampler::Sampler;
+pub use samplers::*;
+pub use sketch::Sketch;
 pub use sketchmo_linalg::Error;
-pub use uniform::Uniform;
-pub use weighted::Weighted;

@@ -31,16 +31,21 @@ fn draws_do_not_depend_on_threads_or_their_order() {
         let expected: Vec<_> = (0..300).map(|at| block(sampler, at)).collect();
         std::thread::scope(|scope| {
             for first in 0..3 {
-                let (expected, own) = (&expected, (first..300).step_by(3).rev());
-                scope
-                    .spawn(move || own.for_each(|at| assert_eq!(block(sampler, at), expected[at])));
+                let expected = &expected;
+                scope.spawn(move || {
+                    for at in (first..300).step_by(3).rev() {
+                        assert_eq!(block(sampler, at), expected[at]);
+                    }
+                });
             }
         });
     });
 }
 
 /// Claims blocks of 2 indices below 4.
-struct Custom<F>(F);
+struct Custom<F> {
+    block: F,
+}
 
 impl<F: Fn(&Draw) -> Vec<usize> + Sync> Sampler for Custom<F> {
     fn population(&self) -> usize {
@@ -52,7 +57,7 @@ impl<F: Fn(&Draw) -> Vec<usize> + Sync> Sampler for Custom<F> {
     }
 
     fn sample(&self, out: &mut Vec<usize>, draw: &Draw) {
-        out.extend(self.0(draw));
+        out.extend((self.block)(draw));
     }
 }
 
@@ -66,10 +71,14 @@ fn the_check_names_each_way_to_break_the_contract() {
         (vec![1, 1], "only once"),
         (vec![0, 1], "never drawn"),
     ] {
-        assert!(complaint(&Custom(|_: &Draw| block.clone())).contains(words), "{block:?}");
+        assert!(
+            complaint(&Custom { block: |_: &Draw| block.clone() }).contains(words),
+            "{block:?}"
+        );
     }
+
     let calls = AtomicUsize::new(0);
-    let stateful = Custom(|_: &Draw| vec![calls.fetch_add(1, Ordering::Relaxed) % 4]);
+    let stateful = Custom { block: |_: &Draw| vec![calls.fetch_add(1, Ordering::Relaxed) % 4] };
     assert!(complaint(&stateful).contains("address alone"));
 }
 

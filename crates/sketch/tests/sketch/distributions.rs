@@ -12,8 +12,10 @@ const DRAWS: usize = 20_000;
 fn assert_law(draw: impl Fn(usize) -> Vec<usize>, law: &[(Vec<usize>, f64)]) {
     let mut counts = BTreeMap::new();
     (0..DRAWS).for_each(|ordinal| *counts.entry(draw(ordinal)).or_insert(0.0) += 1.0);
+
     for (outcome, p) in law {
-        let (count, mean) = (counts.remove(outcome).unwrap_or(0.0), DRAWS as f64 * p);
+        let count = counts.remove(outcome).unwrap_or(0.0);
+        let mean = DRAWS as f64 * p;
         assert!((count - mean).abs() <= 4.5 * (mean * (1.0 - p)).sqrt(), "{outcome:?}: {count}");
     }
     assert!(counts.is_empty(), "{counts:?}");
@@ -40,7 +42,8 @@ fn draws_that_differ_in_one_part_of_the_address_are_independent() {
 #[test]
 fn weighted_draws_in_proportion_to_weights_norms_or_the_diagonal() {
     let diagonal = |d: [f64; 4]| Matrix::from_fn(4, 4, |i, j| if i == j { d[i] } else { 0.0 });
-    let (roots, squares) = (diagonal([1.0, 0.0, -2.0, 3.0]), diagonal([1.0, 0.0, 4.0, 9.0]));
+    let roots = diagonal([1.0, 0.0, -2.0, 3.0]);
+    let squares = diagonal([1.0, 0.0, 4.0, 9.0]);
     for sampler in [
         Weighted::new(&[1e307, 0.0, 4e307, 9e307], 1),
         Weighted::squared_norms(&Dense::new(&roots), Axis::Rows, 1),

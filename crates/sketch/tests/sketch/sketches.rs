@@ -11,7 +11,9 @@ fn sketch(sketch: &dyn Sketch, ordinal: usize) -> Matrix {
 
 #[test]
 fn the_mean_of_s_times_its_transpose_is_the_identity() {
-    let (n, k, count) = (6, 3, 10_000);
+    let n = 6;
+    let k = 3;
+    let count = 10_000;
     for law in [
         &Gaussian::new(n, k).unwrap() as &dyn Sketch,
         &SparseSign::new(n, k, 2).unwrap(),
@@ -22,6 +24,7 @@ fn the_mean_of_s_times_its_transpose_is_the_identity() {
             let outer = Matrix::from_fn(n, n, |i, j| (0..k).map(|c| s[(i, c)] * s[(j, c)]).sum());
             mean.add_scaled(1.0 / count as f64, &outer);
         }
+
         mean.add_scaled(-1.0, &Matrix::from_fn(n, n, |i, j| f64::from(i == j)));
         // An entry has a variance of at most 2/k, so its mean deviates by 0.008.
         assert!(vector::largest(mean.as_slice()) < 0.035, "{}", law.name());
@@ -41,14 +44,18 @@ fn a_sparse_sign_row_has_its_stated_entries() {
 #[test]
 fn hadamard_mixing_is_the_orthogonal_matrix_of_its_entries() {
     for n in [1, 5, 16] {
-        let (q, x) = (Hadamard::new(n, 2), (1..=n).map(|i| i as f64).collect::<Vec<_>>());
+        let q = Hadamard::new(n, 2);
+        let x: Vec<f64> = (1..=n).map(|i| i as f64).collect();
+        let (_, mixed_length) = q.lengths();
+
         let mut y = x.clone();
-        y.resize(q.lengths().1, f64::NAN);
+        y.resize(mixed_length, f64::NAN);
         q.mix(&mut y);
         for (i, y) in y.iter().enumerate() {
             assert!((y - (0..n).map(|j| q.entry(i, j) * x[j]).sum::<f64>()).abs() < 1e-12);
         }
         assert!((vector::norm(&y) - vector::norm(&x)).abs() < 1e-12);
+
         q.unmix(&mut y);
         assert!(x.iter().zip(&y).all(|(x, y)| (x - y).abs() < 1e-12));
     }

@@ -1,6 +1,12 @@
 //! Blocks that come up again, so that their factorisations can be reused.
 
-use crate::{Draw, Sampler, Stream};
+use crate::maker::Maker;
+use crate::{Draw, Sampler, Stream, Uniform};
+
+pub(super) const MAKER: Maker = Maker::Blocks(|request| {
+    let fresh = Uniform::new(request.population(), request.block_size())?;
+    Ok(Box::new(Memoised::new(fresh)))
+});
 
 /// Draws fresh blocks of another sampler ever more rarely, and otherwise repeats an earlier one.
 ///
@@ -12,6 +18,7 @@ use crate::{Draw, Sampler, Stream};
 #[derive(Clone, Debug)]
 pub struct Memoised<S> {
     inner: S,
+    /// c: the number of draws at the start that are all fresh.
     always_fresh: f64,
 }
 
@@ -38,7 +45,8 @@ impl<S: Sampler> Sampler for Memoised<S> {
     }
 
     fn sample(&self, out: &mut Vec<usize>, draw: &Draw) {
-        let (mut source, mut stream) = (draw.ordinal(), draw.stream());
+        let mut stream = draw.stream();
+        let mut source = draw.ordinal();
         while !self.is_fresh(draw.seed(), source) {
             source = stream.below(draw.ordinal() as usize) as u64;
         }

@@ -2,8 +2,20 @@
 
 use sketchmo_linalg::{Axis, Operator};
 
+use crate::maker::Maker;
 use crate::sampler::checked_block_size;
 use crate::{Draw, Error, Sampler};
+
+pub(super) const MAKER: Maker = Maker::Blocks(|request| {
+    let refusal = |requirement| Error::invalid("the sampler", "graph", requirement);
+    if request.kernel_points().is_some() {
+        return Err(refusal("another one: a kernel has no graph, but it has neighbours"));
+    }
+    match request.operator() {
+        Some(matrix) => Ok(Box::new(GraphBlocks::new(matrix, request.block_size())?)),
+        None => Err(refusal("another one: there is no matrix to take a graph from")),
+    }
+});
 
 /// Grows a block breadth first from a uniform index, along the nonzeros of a square matrix.
 ///
@@ -17,6 +29,10 @@ pub struct GraphBlocks<'a> {
 
 impl<'a> GraphBlocks<'a> {
     /// Blocks of up to `block_size` connected indices.
+    ///
+    /// # Errors
+    ///
+    /// If the matrix is empty or not square, or the block size is 0.
     pub fn new(matrix: &'a dyn Operator, block_size: usize) -> Result<Self, Error> {
         let (nrows, ncols) = matrix.shape();
         let shape = format_args!("{nrows} × {ncols}");
@@ -36,10 +52,14 @@ impl Sampler for GraphBlocks<'_> {
 
     fn sample(&self, out: &mut Vec<usize>, draw: &Draw) {
         out.push(draw.stream().below(self.population()));
+
+        // The block is its own queue: the indices from `next` on are still to be visited.
         let mut next = 0;
         while next < out.len() && out.len() < self.block_size {
             self.matrix.visit(Axis::Rows, out[next], &mut |neighbour, value| {
-                if value != 0.0 && out.len() < self.block_size && !out.contains(&neighbour) {
+                let is_edge = value != 0.0;
+                let has_room = out.len() < self.block_size;
+                if is_edge && has_room && !out.contains(&neighbour) {
                     out.push(neighbour);
                 }
             });
