@@ -20,6 +20,10 @@ pub enum Beta {
 
 impl Beta {
     /// The value for a batch of `batch_size`.
+    ///
+    /// # Errors
+    ///
+    /// If κ is below 1, or the value is not in [0, 1).
     pub fn value(self, batch_size: usize) -> Result<f64, Error> {
         let m = batch_size as f64;
         let beta = match self {
@@ -27,9 +31,11 @@ impl Beta {
             Self::Simple => 1.0 - 1.0 / m,
             Self::Capped { kappa } => {
                 Error::require(kappa >= 1.0, "kappa", kappa, "at least 1")?;
-                1.0 - 1.0 / m.min(kappa.sqrt() / 2.0).max(1.0)
+                let saturation = kappa.sqrt() / 2.0;
+                1.0 - 1.0 / m.min(saturation).max(1.0)
             }
         };
+
         Error::require((0.0..1.0).contains(&beta), "beta", beta, "at least 0 and below 1")?;
         Ok(beta)
     }

@@ -5,8 +5,10 @@ mod adaptive;
 mod beta;
 mod line_search;
 mod momentum;
+mod recursion;
 
 pub use adaptive::Adaptive;
 pub use beta::Beta;
 pub use line_search::LineSearch;
 pub use momentum::Momentum;
+pub use recursion::Recursion;

@@ -6,6 +6,10 @@ use sketchmo_contraction::{
     Step, Work,
 };
 
+/// The last step counts as parallel to the new direction when the squared sine of their angle is
+/// below this. The 2 × 2 system is then too ill-conditioned to give β.
+const LEAST_SQUARED_SINE: f64 = 1e-6;
+
 /// The heavy-ball step whose α and β minimise the error, for each right-hand side.
 ///
 /// - **Problem:** that of a contraction that keeps its residual. The error is measured in the A-norm
@@ -25,9 +29,12 @@ use sketchmo_contraction::{
 /// use sketchmo_momentum::LineSearch;
 ///
 /// let a = Matrix::from_fn(200, 200, |i, j| 0.5f64.powi(i.abs_diff(j) as i32));
-/// let (a, b, blocks) = (Dense::new(&a), Matrix::column(vec![1.0; 200]), Sweeps::new(200, 8)?);
+/// let a = Dense::new(&a);
 /// let a = Symmetric::new(&a)?;
+/// let b = Matrix::column(vec![1.0; 200]);
+/// let blocks = Sweeps::new(200, 8)?;
 /// let cd = CoordinateDescent::new(Problem::symmetric(&a, &b)?, &blocks)?;
+///
 /// assert!(Run::new().solve(&mut LineSearch::new(&cd, 4)?)?.report.converged());
 /// # Ok::<(), sketchmo_contraction::Error>(())
 /// ```
@@ -35,50 +42,85 @@ pub struct LineSearch<'a> {
     contraction: &'a dyn Contraction,
     batch: MiniBatch,
     w: State,
+    /// p.
     previous: State,
+    /// d = −g.
     direction: State,
     /// The latest β of the first right-hand side.
     beta: f64,
 }
 
+/// The step α·d + β·p of one right-hand side.
+struct Coefficients {
+    alpha: f64,
+    beta: f64,
+}
+
 impl<'a> LineSearch<'a> {
     /// Steps on batches of `batch_size` blocks.
+    ///
+    /// # Errors
+    ///
+    /// If the contraction does not keep its residual, or `batch_size` is out of range.
     pub fn new(contraction: &'a dyn Contraction, batch_size: usize) -> Result<Self, Error> {
-        let (keeps, name) = (contraction.keeps() == Keeps::Residual, contraction.describe().method);
         Error::require(
-            keeps,
+            contraction.keeps() == Keeps::Residual,
             "the method",
-            name,
+            contraction.describe().method,
             "one that keeps its residual, for a line search",
         )?;
-        let [w, previous, direction] = Default::default();
+
         Ok(Self {
             contraction,
             batch: MiniBatch::new(batch_size)?,
-            w,
-            previous,
-            direction,
+            w: State::default(),
+            previous: State::default(),
+            direction: State::default(),
             beta: 0.0,
         })
     }
 
-    fn coefficients(&self, j: usize) -> (f64, f64) {
-        // A direction's `aux` is −A times its `x`.
-        let symmetric = self.problem().is_symmetric();
-        let pair = |u: &State, v: &State| match symmetric {
-            true => -vector::dot(u.x.col(j), v.aux.col(j)),
-            false => vector::dot(u.aux.col(j), v.aux.col(j)),
-        };
-        let (d, p, w) = (&self.direction, &self.previous, &self.w);
-        let (dd, dp, pp, slope_d, slope_p) =
-            (pair(d, d), pair(d, p), pair(p, p), -pair(d, w), -pair(p, w));
-        if !(dd > 0.0 && dd.is_finite()) {
-            return (1.0, 0.0);
+    /// ⟨u, v⟩ in the norm of the error, for one right-hand side. A direction's `aux` is −A times its
+    /// `x`, and the iterate's is −A times its error.
+    fn inner(&self, u: &State, v: &State, column: usize) -> f64 {
+        if self.problem().is_symmetric() {
+            -vector::dot(u.x.col(column), v.aux.col(column))
+        } else {
+            vector::dot(u.aux.col(column), v.aux.col(column))
         }
-        // What is left of p once it is made orthogonal to d.
+    }
+
+    /// Solves ⟨d, d⟩·α + ⟨d, p⟩·β = −⟨d, error⟩ and ⟨d, p⟩·α + ⟨p, p⟩·β = −⟨p, error⟩.
+    fn best_coefficients(&self, column: usize) -> Coefficients {
+        let d = &self.direction;
+        let p = &self.previous;
+
+        let dd = self.inner(d, d, column);
+        let has_direction = dd > 0.0 && dd.is_finite();
+        if !has_direction {
+            return Coefficients { alpha: 1.0, beta: 0.0 };
+        }
+
+        let dp = self.inner(d, p, column);
+        let pp = self.inner(p, p, column);
+        let slope_d = -self.inner(d, &self.w, column);
+        let slope_p = -self.inner(p, &self.w, column);
+
+        // Eliminate α: `rest` is the squared length of p once it is made orthogonal to d.
         let rest = pp - dp / dd * dp;
-        let beta = if rest > 1e-6 * pp.abs() { (slope_p - dp / dd * slope_d) / rest } else { 0.0 };
-        ((slope_d - beta * dp) / dd, beta)
+        let is_independent = rest > LEAST_SQUARED_SINE * pp.abs();
+        let beta = if is_independent { (slope_p - dp / dd * slope_d) / rest } else { 0.0 };
+
+        Coefficients { alpha: (slope_d - beta * dp) / dd, beta }
+    }
+}
+
+impl Coefficients {
+    /// p ← α·d + β·p.
+    fn combine(&self, previous: &mut [f64], direction: &[f64]) {
+        for (p, d) in previous.iter_mut().zip(direction) {
+            *p = self.alpha * d + self.beta * *p;
+        }
     }
 }
 
@@ -105,14 +147,15 @@ impl Method for LineSearch<'_> {
             step,
             work,
         )?;
-        for j in (0..self.w.x.ncols()).rev() {
-            let (alpha, beta) = self.coefficients(j);
-            let (p, d) = (&mut self.previous, &self.direction);
-            for (p, d) in [(&mut p.x, &d.x), (&mut p.aux, &d.aux)] {
-                p.col_mut(j).iter_mut().zip(d.col(j)).for_each(|(p, d)| *p = alpha * d + beta * *p);
-            }
-            self.beta = beta;
+
+        // Backwards, so that the β left for the report is the first right-hand side's.
+        for column in (0..self.w.x.ncols()).rev() {
+            let best = self.best_coefficients(column);
+            best.combine(self.previous.x.col_mut(column), self.direction.x.col(column));
+            best.combine(self.previous.aux.col_mut(column), self.direction.aux.col(column));
+            self.beta = best.beta;
         }
+
         self.w.add_scaled(1.0, &self.previous);
         Ok(())
     }

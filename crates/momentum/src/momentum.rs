@@ -6,13 +6,14 @@ use sketchmo_contraction::{
     Step, Work,
 };
 
-use crate::Beta;
+use crate::beta::Beta;
+use crate::recursion::Recursion;
 
 /// Heavy ball (ω = 0), Nesterov (ω = α) and the steps between them.
 ///
 /// - **Problem:** any that the contraction solves.
 /// - **Update:** with g the mean of m updates at w: z = w − ω·g, then w ← w − α·g + β·(z − z_previous).
-/// - **Rate:** with β = 1 − 1/m, m times that of the contraction, up to m ≈ √κ.
+/// - **Rate:** with β = 1 − 1/m, m times that of the contraction, until the batch saturates at m ≈ √κ/2.
 /// - **Cost:** m updates, one application of their mean, and a sweep over the iterate.
 /// - **Storage:** three states.
 /// - **Reference:** Garg and Dereziński, Definition 2. It departs in starting from z_previous = w₀,
@@ -39,58 +40,90 @@ pub(crate) struct Stepper<'a> {
 #[derive(Clone, Default)]
 pub(crate) struct Arm {
     pub w: State,
+    /// w − ω·g, of the last step.
     pub z: State,
     pub beta: f64,
 }
 
 impl<'a> Momentum<'a> {
     /// Nesterov's step, with α = 1 and β = 1 − 1/`batch_size`: the paper's NAG.
+    ///
+    /// # Errors
+    ///
+    /// If `batch_size` is out of range.
     pub fn nesterov(contraction: &'a dyn Contraction, batch_size: usize) -> Result<Self, Error> {
-        let (batch, direction) = (MiniBatch::new(batch_size)?, State::default());
-        let stepper = Stepper { contraction, batch, alpha: 1.0, omega: None, direction };
+        let stepper = Stepper {
+            contraction,
+            batch: MiniBatch::new(batch_size)?,
+            alpha: 1.0,
+            omega: None,
+            direction: State::default(),
+        };
         Self { stepper, arm: Arm::default() }.beta(Beta::Simple)
     }
 
     /// The heavy-ball step, with the same α and β: the paper's HBM.
+    ///
+    /// # Errors
+    ///
+    /// If `batch_size` is out of range.
     pub fn heavy_ball(contraction: &'a dyn Contraction, batch_size: usize) -> Result<Self, Error> {
         Self::nesterov(contraction, batch_size)?.omega(0.0)
     }
 
-    /// Sets the step size, which must be positive.
+    /// Sets the step size.
+    ///
+    /// # Errors
+    ///
+    /// If `alpha` is not positive and finite.
     pub fn alpha(mut self, alpha: f64) -> Result<Self, Error> {
-        Error::require(alpha > 0.0 && alpha.is_finite(), "alpha", alpha, "positive and finite")?;
+        let is_valid = alpha > 0.0 && alpha.is_finite();
+        Error::require(is_valid, "alpha", alpha, "positive and finite")?;
         self.stepper.alpha = alpha;
         Ok(self)
     }
 
     /// Sets the rule for β.
+    ///
+    /// # Errors
+    ///
+    /// As [`Beta::value`].
     pub fn beta(mut self, beta: Beta) -> Result<Self, Error> {
-        self.arm.beta = beta.value(self.stepper.batch.size())?;
+        self.arm.beta = beta.value(self.batch_size())?;
         Ok(self)
     }
 
     /// Sets how much of g the momentum term sees.
+    ///
+    /// # Errors
+    ///
+    /// If `omega` is negative or not finite.
     pub fn omega(mut self, omega: f64) -> Result<Self, Error> {
-        let fits = omega >= 0.0 && omega.is_finite();
-        Error::require(fits, "omega", omega, "finite and not negative")?;
+        let is_valid = omega >= 0.0 && omega.is_finite();
+        Error::require(is_valid, "omega", omega, "finite and not negative")?;
         self.stepper.omega = Some(omega);
         Ok(self)
+    }
+
+    pub(crate) fn batch_size(&self) -> usize {
+        self.stepper.batch.size()
     }
 }
 
 impl Stepper<'_> {
     pub fn step(&mut self, arm: &mut Arm, step: Step, work: &mut Work) -> Result<(), Fault> {
-        let (Arm { w, z, beta }, d) = (arm, &mut self.direction);
+        let Arm { w, z, beta } = arm;
+
+        // d = −g, the mean of the batch's updates at w.
+        let d = &mut self.direction;
         d.clear_like(w);
         self.batch.advance(self.contraction, (w, Some(d)), 1.0, step, work)?;
-        let (alpha, beta, omega) = (self.alpha, *beta, self.omega.unwrap_or(self.alpha));
-        for (w, z, d) in [(&mut w.x, &mut z.x, &d.x), (&mut w.aux, &mut z.aux, &d.aux)] {
-            for ((w, z), d) in w.as_mut_slice().iter_mut().zip(z.as_mut_slice()).zip(d.as_slice()) {
-                let next = *w + omega * d;
-                *w += alpha * d + beta * (next - *z);
-                *z = next;
-            }
-        }
+
+        // The step is linear, so what the contraction keeps beside x follows the same recursion.
+        let omega = self.omega.unwrap_or(self.alpha);
+        let recursion = Recursion { alpha: self.alpha, beta: *beta, omega };
+        recursion.apply(w.x.as_mut_slice(), z.x.as_mut_slice(), d.x.as_slice());
+        recursion.apply(w.aux.as_mut_slice(), z.aux.as_mut_slice(), d.aux.as_slice());
         Ok(())
     }
 }
@@ -109,7 +142,7 @@ impl Method for Momentum<'_> {
     }
 
     fn describe(&self) -> Description {
-        self.stepper.contraction.describe().driven(self.stepper.batch.size(), Some(self.arm.beta))
+        self.stepper.contraction.describe().driven(self.batch_size(), Some(self.arm.beta))
     }
 
     fn start(&mut self, x: &Matrix, residual: &Matrix, _: &mut Work) {

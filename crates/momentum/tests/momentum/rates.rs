@@ -18,18 +18,25 @@ fn beta_rules_give_their_formulas() {
 
 #[test]
 fn past_saturation_the_capped_and_the_adaptive_beta_beat_the_simple_one() -> Result<(), Error> {
-    let (a, b, blocks) = (tridiagonal(100, 2.5), random(100, 1, 1), Uniform::new(100, 4)?);
+    let a = tridiagonal(100, 2.5);
     let a = Symmetric::new(&a)?;
+    let b = random(100, 1, 1);
+    let blocks = Uniform::new(100, 4)?;
     let cd = CoordinateDescent::new(Problem::symmetric(&a, &b)?, &blocks)?;
+
+    let momentum = || Momentum::nesterov(&cd, 64);
     let iterations = |method: &mut dyn Method| {
         let report = Run::new().tolerance(1e-10).solve(method).unwrap().report;
         assert!(report.converged());
         report.iterations
     };
+
     // Blocks are nearly diagonal, so κ is about trace/(k·λmin) = 250/(4·0.5).
-    let momentum = || Momentum::nesterov(&cd, 64);
+    let capped = iterations(&mut momentum()?.beta(Beta::Capped { kappa: 125.0 })?);
+    let adaptive = iterations(&mut Adaptive::new(momentum()?));
     let simple = iterations(&mut momentum()?);
-    assert!(2 * iterations(&mut momentum()?.beta(Beta::Capped { kappa: 125.0 })?) < simple);
-    assert!(2 * iterations(&mut Adaptive::new(momentum()?)) < simple);
+
+    assert!(2 * capped < simple);
+    assert!(2 * adaptive < simple);
     Ok(())
 }
