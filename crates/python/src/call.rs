@@ -10,6 +10,9 @@ use sketchmo::{Control, Error, Matrix, Options, Progress};
 
 use crate::convert::{progress, value_error};
 
+/// The number of threads by which rayon means one for each core.
+const ALL_CORES: usize = 0;
+
 /// What the waiting Python thread shares with the threads that compute.
 #[pyclass(frozen, module = "sketchmo._core")]
 pub struct Call {
@@ -48,7 +51,7 @@ impl Call {
     ) -> PyResult<T> {
         let outcome = py.detach(|| {
             ThreadPoolBuilder::new()
-                .num_threads(self.threads.unwrap_or(0))
+                .num_threads(self.threads.unwrap_or(ALL_CORES))
                 .build_scoped(ThreadBuilder::run, |pool| pool.install(job))
         });
         outcome
@@ -58,24 +61,28 @@ impl Call {
 
     /// Gives `solve` a control that reports to the observer and obeys `cancel`.
     pub fn watch<T>(&self, start: Option<&Matrix>, solve: impl FnOnce(Control<'_>) -> T) -> T {
-        let mut due = 0.0;
+        let mut next_report_seconds = 0.0;
         let mut observe = |state: &Progress<'_>| {
-            if let Some(observer) = &self.observer
-                && state.seconds >= due
-                && !self.is_cancelled()
-            {
-                due = state.seconds + self.interval;
-                // It fails only when the interpreter is shutting down or out of memory.
-                let told = Python::try_attach(|py| {
-                    progress(py, state).and_then(|state| observer.call1(py, (state,))).is_ok()
-                });
-                if told != Some(true) {
-                    self.cancel();
-                }
+            if state.seconds >= next_report_seconds && !self.is_cancelled() {
+                next_report_seconds = state.seconds + self.interval;
+                self.tell_observer(state);
             }
             if self.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
+
         let control = start.map_or_else(Control::new, |start| Control::new().start(start));
         solve(control.observer(&mut observe))
+    }
+
+    fn tell_observer(&self, state: &Progress<'_>) {
+        let Some(observer) = &self.observer else { return };
+        let was_told = Python::try_attach(|py| {
+            progress(py, state).and_then(|fields| observer.call1(py, (fields,))).is_ok()
+        });
+
+        // It fails only when the interpreter is shutting down or out of memory.
+        if was_told != Some(true) {
+            self.cancel();
+        }
     }
 }

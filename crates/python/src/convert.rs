@@ -1,12 +1,18 @@
-//! The facade's results and errors, as Python objects.
+//! NumPy's arrays, and the facade's results and errors as Python objects.
 
 use numpy::ndarray::{Array2, ShapeBuilder};
-use numpy::{IntoPyArray, PyArray2};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use sketchmo::{Error, Matrix, Progress, Report};
 
+/// A borrowed matrix.
+pub type Floats<'py> = PyReadonlyArray2<'py, f64>;
+/// A borrowed vector.
+pub type Values<'py> = PyReadonlyArray1<'py, f64>;
+pub type Indices<'py> = PyReadonlyArray1<'py, usize>;
+/// A matrix that Python owns.
 pub type Array<'py> = Bound<'py, PyArray2<f64>>;
 /// A solution, and the fields of its `sketchmo.Report`.
 pub type Solved<'py> = (Array<'py>, Bound<'py, PyDict>);
@@ -23,24 +29,29 @@ pub fn array(py: Python<'_>, matrix: Matrix) -> Array<'_> {
 }
 
 pub fn solved<'py>(py: Python<'py>, x: Matrix, report: &Report) -> PyResult<Solved<'py>> {
-    let (fields, description) = (PyDict::new(py), &report.description);
+    let fields = PyDict::new(py);
     fields.set_item("stop", report.stop.to_string())?;
+
+    let description = &report.description;
     fields.set_item("method", &description.method)?;
     fields.set_item("sampler", &description.sampler)?;
     fields.set_item("block_size", description.block_size)?;
     fields.set_item("batch_size", description.batch_size)?;
     fields.set_item("beta", description.beta)?;
     fields.set_item("rank", description.rank)?;
+
     fields.set_item("iterations", report.iterations)?;
     fields.set_item("rows_sampled", report.rows_sampled)?;
     fields.set_item("passes", report.passes)?;
     fields.set_item("relative_residual", report.relative_residual)?;
     fields.set_item("normal_residual", report.normal_residual)?;
     fields.set_item("seconds", report.seconds)?;
+
     fields.set_item("threads", report.threads)?;
     fields.set_item("backend", &report.backend)?;
     fields.set_item("seed", report.seed)?;
     fields.set_item("notes", PyTuple::new(py, &report.notes)?)?;
+
     Ok((array(py, x), fields))
 }
 

@@ -13,21 +13,31 @@ use crate::convert::value_error;
 const WHOLE: &str = "a whole number from 0 to below 2^64";
 const NUMBER: &str = "a number";
 
-/// A kernel's name, gammas, degree and constant term.
-pub type KernelParts = (String, Vec<f64>, f64, f64);
+/// A matrix-free kernel: the fields of `_kernels.KernelParts`.
+#[derive(FromPyObject)]
+pub struct KernelParts {
+    name: String,
+    gammas: Vec<f64>,
+    degree: f64,
+    coef0: f64,
+}
 
-pub fn kernel((name, gamma, degree, coef0): &KernelParts) -> Result<Kernel, Error> {
-    let family = match name.parse()? {
-        Family::Polynomial { .. } => Family::Polynomial { degree: *degree, coef0: *coef0 },
-        family => family,
-    };
-    Kernel::new(family, gamma)
+impl KernelParts {
+    pub fn kernel(&self) -> Result<Kernel, Error> {
+        let polynomial = Family::Polynomial { degree: self.degree, coef0: self.coef0 };
+        let family = match self.name.parse()? {
+            Family::Polynomial { .. } => polynomial,
+            family => family,
+        };
+        Kernel::new(family, &self.gammas)
+    }
 }
 
 /// The backend for products with a borrowed array.
 pub fn backend(given: &Bound<'_, PyDict>) -> PyResult<&'static dyn Backend> {
     let name = given.get_item("backend")?.filter(|name| !name.is_none());
-    backend_named(&name.map_or("faer".to_string(), |name| name.to_string())).map_err(value_error)
+    let name = name.map_or("faer".to_string(), |name| name.to_string());
+    backend_named(&name).map_err(value_error)
 }
 
 /// Reads the keys of `sketchmo.SolverOptions`. `None` leaves a setting to the solver.
@@ -48,6 +58,7 @@ pub fn options(given: &Bound<'_, PyDict>) -> PyResult<Options> {
             "mu_nu" => options.mu_nu(given.get::<(f64, f64)>("a tuple of two numbers")?),
             "mix" => options.mix(given.get::<bool>("True or False")?),
             "precision" => options.precision(given.precision()?),
+
             "tol" => options.tolerance(given.get::<f64>(NUMBER)?),
             "max_iterations" => options.max_iterations(given.get::<u64>(WHOLE)?),
             "max_passes" => options.max_passes(given.get::<f64>(NUMBER)?),
@@ -55,16 +66,19 @@ pub fn options(given: &Bound<'_, PyDict>) -> PyResult<Options> {
             "max_memory" => options.max_memory(given.get::<u64>("a whole number of bytes")?),
             "seed" => options.seed(given.get::<u64>(WHOLE)?),
             "backend" => options.backend(given.get::<String>("a name")?),
+
             name => {
                 let message = format!("there is no option {name:?}; see sketchmo.SolverOptions");
                 return Err(PyValueError::new_err(message));
             }
         };
     }
+
     options.check().map_err(value_error)?;
     Ok(options)
 }
 
+/// One keyword argument.
 struct Setting<'py> {
     name: String,
     value: Bound<'py, PyAny>,

@@ -58,7 +58,8 @@ def test_each_target_takes_its_own_alpha(regression, kernel):
 def test_rows_of_zero_weight_get_zero_coefficients(regression, kernel):
     X, y, queries = regression()
     if kernel == "precomputed":
-        X, queries = rbf_kernel(X), rbf_kernel(queries, X)
+        queries = rbf_kernel(queries, X)
+        X = rbf_kernel(X)
     weights = np.arange(len(X)) % 3
     model = assert_same_model(X, y, queries, weights, kernel=kernel)
     assert not model.dual_coef_[::3].any()

@@ -77,10 +77,13 @@ def test_data_frames_keep_their_names(regression):
 
 def test_far_from_the_data_the_prediction_is_the_weighted_mean():
     X = np.linspace(0, 6, 50)[:, np.newaxis]
-    y, weights = 1000 + np.sin(X[:, 0]), np.arange(50)
+    y = 1000 + np.sin(X[:, 0])
+    weights = np.arange(50)
     model = KernelRidge(kernel="rbf", fit_intercept=True).fit(X, y, weights)
+
     mean = y @ weights / weights.sum()
     assert_allclose([model.intercept_, *model.predict([[1e3]])], mean, rtol=1e-12)
+
     centred = Reference(kernel="rbf").fit(X, y - mean, weights)
     assert_allclose(model.predict(X) - mean, centred.predict(X), atol=1e-8)
 
@@ -88,7 +91,8 @@ def test_far_from_the_data_the_prediction_is_the_weighted_mean():
 def test_many_queries_are_predicted_in_order(regression, rng):
     X, y, _ = regression(rows=10)
     queries = rng.uniform(0, 2, (70_000, 4))
-    ours, theirs = KernelRidge(kernel="rbf").fit(X, y), Reference(kernel="rbf").fit(X, y)
+    ours = KernelRidge(kernel="rbf").fit(X, y)
+    theirs = Reference(kernel="rbf").fit(X, y)
     assert_allclose(ours.predict(queries), theirs.predict(queries), atol=1e-9)
 
 
@@ -98,6 +102,7 @@ def test_stopping_short_warns_and_reports_the_true_residual(regression):
     with pytest.warns(ConvergenceWarning, match="budget") as caught:
         model.fit(X, y[:, 0])
     assert caught[0].filename == __file__
+
     residual = y[:, 0] - (rbf_kernel(X) + np.eye(len(X))) @ model.dual_coef_
     relative = np.linalg.norm(residual) / np.linalg.norm(y[:, 0])
     assert model.report_.relative_residual == pytest.approx(relative)
@@ -128,9 +133,12 @@ def test_only_a_verbose_fit_prints(regression, capfd):
     X, y, _ = regression()
     KernelRidge().fit(X, y)
     assert capfd.readouterr() == ("", "")
+
     KernelRidge(verbose=True).fit(X, y)
     out, err = capfd.readouterr()
-    assert (out, "passes   residual" in err, "converged" in err) == ("", True, True)
+    assert out == ""
+    assert "passes   residual" in err
+    assert "converged" in err
 
 
 @pytest.mark.parametrize(

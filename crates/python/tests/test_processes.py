@@ -62,12 +62,15 @@ def test_ctrl_c_ends_a_fit_and_leaves_the_interpreter_usable():
 
 
 def test_ctrl_c_does_not_wait_for_the_step_and_cancels_the_rest():
-    raised, finished, stops = threading.Event(), threading.Event(), []
+    raised = threading.Event()
+    finished = threading.Event()
+    stops = []
 
     def long_step_then_solve(call):
         signal.raise_signal(signal.SIGINT)
         stops.append(raised.wait(PATIENCE))
-        A, b = np.array([[2.0, 1], [1, 3]]), np.ones((2, 1))
+        A = np.array([[2.0, 1], [1, 3]])
+        b = np.ones((2, 1))
         stops.append(_core.solve(call, A, b, None, 0, {"method": "cg"})[1]["stop"])
         finished.set()
 

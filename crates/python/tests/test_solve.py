@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.exceptions import ConvergenceWarning
 
-from sketchmo import SolverOptions, solve
+from sketchmo import SAMPLERS, SolverOptions, solve
 
 METHODS = "auto cd chained-cd kaczmarz extended-kaczmarz sketch-project sgd cdpp cg lsmr direct"
 
@@ -43,7 +43,8 @@ def test_every_method_solves_a_definite_system(definite, method):
 @pytest.mark.parametrize("shape", [(30, 30), (50, 8), (8, 50), (1, 1)])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_any_shape_gets_the_pseudoinverse(rng, shape, form):
-    A, b = rng.normal(size=shape), rng.normal(size=(shape[0], 2))
+    A = rng.normal(size=shape)
+    b = rng.normal(size=(shape[0], 2))
     assert_allclose(solve(form(A), b, tol=1e-10).x, np.linalg.pinv(A) @ b, atol=1e-8, strict=True)
 
 
@@ -84,7 +85,8 @@ def test_a_contiguous_matrix_is_not_copied(rng, order):
 
 
 def test_a_ridge_solves_the_shifted_normal_equations(rng):
-    A, b = rng.normal(size=(30, 10)), rng.normal(size=30)
+    A = rng.normal(size=(30, 10))
+    b = rng.normal(size=30)
     expected = np.linalg.solve(A.T @ A + 2 * np.eye(10), A.T @ b)
     assert_allclose(solve(A, b, ridge=2, tol=1e-10).x, expected, atol=1e-8)
 
@@ -101,6 +103,12 @@ def test_the_report_echoes_the_options(definite):
     assert report.beta == 1 - 1 / 8
 
 
+def test_an_unknown_sampler_gets_the_list_of_known_ones(definite):
+    assert "uniform" in SAMPLERS
+    with pytest.raises(ValueError, match=", ".join(SAMPLERS)):
+        solve(*definite, sampler="lucky")
+
+
 def test_every_declared_option_is_known_and_may_be_none(definite):
     unset = dict.fromkeys(SolverOptions.__annotations__)
     assert_array_equal(solve(*definite, **unset).x, solve(*definite).x)
@@ -113,7 +121,8 @@ def test_a_spent_budget_warns(definite):
 
 
 def test_the_callback_sees_each_iterate_on_the_callers_thread(definite):
-    seen, threads = [], set()
+    seen = []
+    threads = set()
 
     def callback(progress):
         seen.append(progress)

@@ -4,14 +4,15 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+from ._inputs import Compressed
+from ._kernels import KernelParts
+
 _Floats: TypeAlias = NDArray[np.float64]
-_Indices: TypeAlias = NDArray[np.uintp]
-_Compressed: TypeAlias = tuple[bool, tuple[int, int], _Indices, _Indices, _Floats]
-_Kernel: TypeAlias = tuple[str, list[float], float, float]
 _Solved: TypeAlias = tuple[_Floats, dict[str, Any]]
 
-__all__ = ["Call", "__version__", "fit", "predict", "solve", "solve_regularised"]
+__all__ = ["SAMPLERS", "Call", "__version__", "fit", "predict", "solve", "solve_regularised"]
 __version__: str
+SAMPLERS: tuple[str, ...]
 
 @final
 class Call:
@@ -25,7 +26,7 @@ class Call:
 
 def solve(
     call: Call,
-    a: _Floats | _Compressed,
+    a: _Floats | Compressed,
     b: _Floats,
     x0: _Floats | None,
     ridge: float,
@@ -36,7 +37,7 @@ def solve_regularised(
 ) -> _Solved: ...
 def fit(
     call: Call,
-    kernel: _Kernel,
+    kernel: KernelParts,
     x: _Floats,
     y: _Floats,
     weights: _Floats,
@@ -44,5 +45,5 @@ def fit(
     options: Mapping[str, object],
 ) -> _Solved: ...
 def predict(
-    call: Call, kernel: _Kernel, points: _Floats, coefficients: _Floats, queries: _Floats
+    call: Call, kernel: KernelParts, points: _Floats, coefficients: _Floats, queries: _Floats
 ) -> _Floats: ...

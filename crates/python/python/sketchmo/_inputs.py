@@ -2,14 +2,23 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
-Compressed: TypeAlias = tuple[bool, tuple[int, int], NDArray[np.uintp], NDArray[np.uintp], Floats]
+
+
+class Compressed(NamedTuple):
+    """The arrays of a sparse matrix in CSR form if `by_rows`, and else in CSC form."""
+
+    by_rows: bool
+    shape: tuple[int, int]
+    starts: NDArray[np.uintp]
+    positions: NDArray[np.uintp]
+    values: Floats
 
 
 def floats(name: str, value: Any, dimensions: tuple[int, ...]) -> Floats:
@@ -23,10 +32,13 @@ def floats(name: str, value: Any, dimensions: tuple[int, ...]) -> Floats:
         array = np.asarray(array, dtype=np.float64)
     except (OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from error
+
     if array.ndim not in dimensions:
         allowed = " or ".join(map(str, dimensions))
         raise ValueError(f"{name} has {array.ndim} dimensions, but it must have {allowed}")
-    return array if array.flags.aligned and array.flags.forc else array.copy()
+
+    can_be_borrowed = array.flags.aligned and array.flags.forc
+    return array if can_be_borrowed else array.copy()
 
 
 def columns(array: Floats) -> Floats:
@@ -40,8 +52,14 @@ def matrix(name: str, value: Any) -> Floats | Compressed:
         return floats(name, value, (2,))
     if value.format not in ("csr", "csc"):
         value = value.tocsr()
-    starts, positions = value.indptr.astype(np.uintp), value.indices.astype(np.uintp)
-    return value.format == "csr", value.shape, starts, positions, floats(name, value.data, (1,))
+
+    return Compressed(
+        by_rows=value.format == "csr",
+        shape=value.shape,
+        starts=value.indptr.astype(np.uintp),
+        positions=value.indices.astype(np.uintp),
+        values=floats(name, value.data, (1,)),
+    )
 
 
 def number(name: str, value: object, least: float = -math.inf) -> float:
@@ -65,6 +83,8 @@ def one_for_each(name: str, value: Any, count: int, item: str) -> Floats:
     array = floats(name, value, (0, 1))
     if array.size not in (1, count):
         raise ValueError(f"{name} has {array.size} values, but it must have one, or one per {item}")
-    for bad in array[~(np.isfinite(array) & (array >= 0))]:
-        raise ValueError(f"{name} holds {bad}, but it must be finite and not negative")
+
+    unfit = array[~(np.isfinite(array) & (array >= 0))]
+    if unfit.size > 0:
+        raise ValueError(f"{name} holds {unfit[0]}, but it must be finite and not negative")
     return np.full(count, array)

@@ -2,20 +2,18 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from joblib import cpu_count
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._dual import Dual, predict
-from ._inputs import Floats, columns, floats, number, one_for_each, whole
+from ._inputs import Floats, columns, floats, one_for_each
 from ._kernels import Kernel
 from ._options import SolverOptions
+from ._parameters import settings, threads
 from ._report import warn_if_short
 from ._worker import Worker, print_progress
 
@@ -128,22 +126,30 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
             self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True, y_numeric=True
         )
         given = floats("y", y, (1, 2))
-        targets, weights = columns(given), _weights(sample_weight, X.shape[0])
+        targets = columns(given)
+        weights = _weights(sample_weight, X.shape[0])
+
         alphas = one_for_each("alpha", self.alpha, targets.shape[1], "target")
         kernel = self._kernel()
         kernel.check(X.shape[1])
         if not isinstance(self.fit_intercept, bool | np.bool_):
             raise ValueError(f"fit_intercept is {self.fit_intercept!r}, but it must be a bool")
+
         means = np.zeros(targets.shape[1])
         if self.fit_intercept:
             means += np.average(targets, axis=0, weights=weights)
 
-        worker = Worker(self._threads(), print_progress if self.verbose else None, interval=1.0)
-        dual = Dual(kernel, X, weights, worker, self._options())
+        worker = Worker(
+            threads(self.n_jobs), print_progress if self.verbose else None, interval=1.0
+        )
+        options = settings(self.solver_options, self.tol, self.random_state)
+        dual = Dual(kernel, X, weights, worker, options)
         coefficients, self.report_ = dual.solve(targets - means, alphas)
+
         self.dual_coef_ = coefficients[:, 0] if given.ndim == 1 else coefficients
         self.intercept_: float | Floats = float(means[0]) if given.ndim == 1 else means
         self.X_fit_ = X
+
         if self.verbose:
             print(f"[sketchmo] {self.report_}", file=sys.stderr)
         warn_if_short(self.report_, "scaling the features, or a larger alpha or tol")
@@ -164,7 +170,8 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self, "dual_coef_")
         X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
         coefficients = floats("dual_coef_", self.dual_coef_, (1, 2))
-        worker = Worker(self._threads())
+
+        worker = Worker(threads(self.n_jobs))
         predictions = predict(self._kernel(), self.X_fit_, columns(coefficients), X, worker)
         predictions += self.intercept_
         return predictions[:, 0] if coefficients.ndim == 1 else predictions
@@ -178,30 +185,12 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _kernel(self) -> Kernel:
         return Kernel(self.kernel, self.gamma, self.degree, self.coef0, self.kernel_params)
 
-    def _threads(self) -> int | None:
-        if self.n_jobs is None:
-            return None
-        if isinstance(self.n_jobs, Integral) and self.n_jobs < 0:
-            return max(1, int(cpu_count() + 1 + self.n_jobs))
-        return whole("n_jobs", self.n_jobs, 1)
-
-    def _options(self) -> dict[str, object]:
-        given = {} if self.solver_options is None else self.solver_options
-        if not isinstance(given, Mapping):
-            raise ValueError(f"solver_options is {given!r}, but it must be a dict or None")
-        for name, parameter in [("tol", "tol"), ("seed", "random_state"), ("threads", "n_jobs")]:
-            if name in given:
-                raise ValueError(f"solver_options holds {name!r}; set the parameter {parameter}")
-        seed: object = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
-        return {**given, "tol": number("tol", self.tol, 0), "seed": seed}
-
 
 def _weights(sample_weight: ArrayLike | None, rows: int) -> Floats:
     given = floats("sample_weight", 1 if sample_weight is None else sample_weight, (0, 1))
     if given.ndim == 1 and given.size != rows:
         raise ValueError(f"sample_weight has {given.size} values, but X has {rows} rows")
+
     weights = one_for_each("sample_weight", given, rows, "row")
     if not weights.any():
         raise ValueError("every sample weight is zero, but one must be positive")

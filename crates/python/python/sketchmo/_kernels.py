@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,22 @@ _TWICE_NU = {"matern12": 1, "matern32": 3, "matern52": 5}
 _MATRIX_FREE = {"linear", "poly", "polynomial", "rbf", "laplacian", *_TWICE_NU}
 # Entries in a strip of a matrix: few enough that Ctrl-C is heard between strips.
 _STRIP_ENTRIES = 1 << 22
+# Sparse rows of up to this many features are always made dense.
+_NARROW_FEATURES = 256
+# The solver's dense copies take 48 bytes a feature, and a stored matrix 8 bytes a row.
+_ROWS_PER_FEATURE_OF_EQUAL_MEMORY = 6
+# The relative asymmetry that rounding leaves in a matrix computed in each precision.
+_DOUBLE_SKEW = 1e-13
+_SINGLE_SKEW = 1e-4
+
+
+class KernelParts(NamedTuple):
+    """A matrix-free kernel, as the compiled module takes it."""
+
+    name: str
+    gammas: list[float]
+    degree: float = 3.0
+    coef0: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,7 @@ class Kernel:
             raise ValueError(f"kernel is {self.function!r}, but it must be {choices}")
         if self.gamma_per_feature and self._name not in _MATRIX_FREE:
             raise ValueError(f"gamma must be one number for the kernel {self.function!r}")
+
         self._gammas(features)
         number("degree", self.degree, 0)
         number("coef0", self.coef0)
@@ -53,15 +70,15 @@ class Kernel:
     def is_matrix_free(self, points: Any) -> bool:
         """Whether the solver computes the entries for these training rows as it needs them."""
         rows, features = points.shape
-        # The solver's dense copies take 48 bytes a feature, and a stored matrix 8 bytes a row.
-        too_wide = sparse.issparse(points) and features > max(256, rows // 6)
-        return self._name in _MATRIX_FREE and (self.gamma_per_feature or not too_wide)
+        most_features = max(_NARROW_FEATURES, rows // _ROWS_PER_FEATURE_OF_EQUAL_MEMORY)
+        is_too_wide = sparse.issparse(points) and features > most_features
+        return self._name in _MATRIX_FREE and (self.gamma_per_feature or not is_too_wide)
 
-    def parts(self, features: int) -> tuple[str, list[float], float, float]:
+    def parts(self, features: int) -> KernelParts:
         """A matrix-free kernel, as the compiled module takes it."""
         name = "polynomial" if self._name == "poly" else self._name
         gammas = self._gammas(features)[: features if self.gamma_per_feature else 1]
-        return name, gammas.tolist(), float(self.degree), float(self.coef0)
+        return KernelParts(name, gammas.tolist(), float(self.degree), float(self.coef0))
 
     def matrix(self, points: Any, kept: Any) -> Floats:
         """The symmetric kernel matrix of the training rows in the mask `kept`."""
@@ -70,6 +87,8 @@ class Kernel:
                 raise ValueError(f"a precomputed kernel must be square, but X is {points.shape}")
             given = floats("X", points, (2,))
             return _symmetrised(given if kept.all() else given[np.ix_(kept, kept)])
+
+        # Compute the lower triangle, and mirror it.
         points = points[kept]
         size = points.shape[0]
         matrix = np.empty((size, size))
@@ -78,13 +97,15 @@ class Kernel:
             matrix[rows, rows] = (diagonal + diagonal.T) / 2
             if rows.start > 0:
                 left = self.between(points[rows], points[: rows.start])
-                matrix[rows, : rows.start], matrix[: rows.start, rows] = left, left.T
+                matrix[rows, : rows.start] = left
+                matrix[: rows.start, rows] = left.T
         return matrix
 
     def between(self, queries: Any, points: Any | None) -> Floats:
         """The kernel between two sets of rows, or within `queries` if `points` is None."""
         if self.is_precomputed:
             return floats("X", queries, (2,))
+
         if self._name in _TWICE_NU:
             values = self._matern(euclidean_distances(queries, points), queries.shape[1])
         else:
@@ -93,6 +114,7 @@ class Kernel:
             named = {name: value for name, value in named.items() if value is not None}
             params = (self.params or {}) if callable(self.function) else named
             values = pairwise_kernels(queries, points, self.function, filter_params=True, **params)
+
         values = floats("the kernel matrix", values, (2,))
         if not np.isfinite(values).all():
             raise ValueError(f"the kernel {self.function!r} gave NaN or infinity for these rows")
@@ -101,7 +123,11 @@ class Kernel:
     def _matern(self, distances: Floats, features: int) -> Any:
         twice_nu = _TWICE_NU[self._name]
         r = np.sqrt(twice_nu) * self._gammas(features)[0] * distances
-        return (1 + (twice_nu >= 3) * r + (twice_nu >= 5) * r * r / 3) * np.exp(-r)
+        if twice_nu == 1:
+            return np.exp(-r)
+        if twice_nu == 3:
+            return (1 + r) * np.exp(-r)
+        return (1 + r + r * r / 3) * np.exp(-r)
 
     @property
     def _name(self) -> str:
@@ -120,8 +146,11 @@ def strips(rows: int, width: int) -> Iterator[slice]:
 
 def _symmetrised(matrix: Floats) -> Floats:
     """Evens out float32's rounding. The solver accepts float64's, and refuses anything larger."""
-    roots, skew = np.sqrt(np.abs(matrix.diagonal())), 0.0
+    roots = np.sqrt(np.abs(matrix.diagonal()))
+    skew = 0.0
     for rows in strips(*matrix.shape):
         scale = np.maximum(np.abs(matrix[rows]), np.outer(roots[rows], roots)).clip(1e-300)
         skew = max(skew, float((np.abs(matrix[rows] - matrix.T[rows]) / scale).max()))
-    return (matrix + matrix.T) / 2 if 1e-13 < skew <= 1e-4 else matrix
+
+    is_single_rounding = _DOUBLE_SKEW < skew <= _SINGLE_SKEW
+    return (matrix + matrix.T) / 2 if is_single_rounding else matrix

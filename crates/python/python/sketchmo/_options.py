@@ -12,8 +12,7 @@ class SolverOptions(TypedDict, total=False):
         "auto" (the default), "cd", "chained-cd", "kaczmarz", "extended-kaczmarz",
         "sketch-project", "sgd", "cdpp", "cg", "neighbour-cg" (for fits), "lsmr" or "direct".
     sampler : str
-        "uniform", "weighted", "sweeps", "partition", "memoised", "neighbours" or "graph"; for
-        sketch-and-project also "gaussian", "sparse-sign" or "hadamard".
+        A name in `sketchmo.SAMPLERS`. The sketches among them are for sketch-and-project only.
     block_size, batch_size : int
         Indices in a block, and blocks in an iteration.
     momentum : {"none", "hbm", "nag"}

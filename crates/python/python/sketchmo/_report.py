@@ -110,8 +110,10 @@ def combined(reports: Sequence[Report]) -> Report:
 
 def warn_if_short(report: Report, cure: str) -> None:
     """Warns the caller's caller of a run that stopped short without being asked to."""
-    if report.stop not in ("converged", "interrupted"):
-        if report.stop == "budget_spent":
-            cure = "a larger budget or tol"
-        message = f"{report}. The best iterate was kept; try {cure}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if report.stop in ("converged", "interrupted"):
+        return
+
+    if report.stop == "budget_spent":
+        cure = "a larger budget or tol"
+    message = f"{report}. The best iterate was kept; try {cure}."
+    warnings.warn(message, ConvergenceWarning, stacklevel=3)

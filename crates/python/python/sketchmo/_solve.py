@@ -73,7 +73,8 @@ def solve(
     >>> x.round(6), report.converged
     (array([1., 2.]), True)
     """
-    a, rhs = matrix("A", A), floats("b", b, (1, 2))
+    a = matrix("A", A)
+    rhs = floats("b", b, (1, 2))
     start = None if x0 is None else columns(floats("x0", x0, (1, 2)))
     ridge = number("ridge", ridge, 0)
     if callback is not None and not callable(callback):
@@ -84,12 +85,13 @@ def solve(
         return callback is not None and callback(shaped)
 
     worker = Worker(
-        None if threads is None else whole("threads", threads, 1),
-        None if callback is None else observe,
-        number("callback_interval", callback_interval, 0),
+        threads=None if threads is None else whole("threads", threads, 1),
+        callback=None if callback is None else observe,
+        interval=number("callback_interval", callback_interval, 0),
     )
     settings = {**options, "tol": tol, "seed": seed}
     x, fields = worker.run(lambda call: _core.solve(call, a, columns(rhs), start, ridge, settings))
+
     report = Report(**fields)
     warn_if_short(report, "method='auto', a ridge or a larger tol")
     return Solution(x[:, 0] if rhs.ndim == 1 else x, report)

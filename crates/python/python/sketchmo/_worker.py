@@ -47,6 +47,7 @@ class Worker:
 
         threads = _inherited_threads() if self.threads is None else self.threads
         call = _core.Call(threads, None if self.callback is None else relay, self.interval)
+
         # A daemon, so that a step that was abandoned does not hold up the interpreter's exit.
         thread = threading.Thread(target=work, name="sketchmo", daemon=True)
         try:
@@ -61,6 +62,7 @@ class Worker:
         finally:
             call.cancel()
             replies.put(None)
+
         thread.join()
         if kind == "error":
             raise value
