@@ -7,6 +7,12 @@ use crate::{AsView, Axis, Backend, Faer, Matrix, Operator, Routines, vector};
 
 /// Entries below which a product stays on one thread, because waking another costs more.
 const PARALLEL_ENTRIES: usize = 1 << 17;
+/// The fewest rows in a piece of a column-major matrix, whose columns must stay long to stream.
+const LEAST_ROWS_BY_COLUMNS: usize = 1024;
+/// The fewest rows in a piece of a row-major matrix.
+const LEAST_ROWS_BY_ROWS: usize = 64;
+/// The fewest lines whose norms are one thread's task.
+const NORMS_PER_TASK: usize = 256;
 
 /// A dense matrix in either memory order, borrowed from ndarray, faer or a [`Matrix`].
 ///
@@ -48,15 +54,61 @@ impl<'a> Dense<'a> {
     /// `out += a · x`, halved by rows until the pieces are small. The pieces do not depend on the
     /// number of threads, so neither do the bits.
     fn add_product(&self, out: MatMut<'_, f64>, a: MatRef<'_, f64>, x: MatRef<'_, f64>) {
-        let least = if a.row_stride() == 1 { 1024 } else { 64 };
-        if a.nrows() < 2 * least || a.nrows() * a.ncols() < 4 * PARALLEL_ENTRIES {
+        let least_rows =
+            if a.row_stride() == 1 { LEAST_ROWS_BY_COLUMNS } else { LEAST_ROWS_BY_ROWS };
+        let is_short = a.nrows() < 2 * least_rows;
+        let is_small = a.nrows() * a.ncols() < 4 * PARALLEL_ENTRIES;
+        if is_short || is_small {
             return self.routines().add_product(out, 1.0, a, x);
         }
-        let (outs, halves) = (out.split_at_row_mut(a.nrows() / 2), a.split_at_row(a.nrows() / 2));
+
+        let middle = a.nrows() / 2;
+        let (out_top, out_bottom) = out.split_at_row_mut(middle);
+        let (top, bottom) = a.split_at_row(middle);
         rayon::join(
-            || self.add_product(outs.0, halves.0, x),
-            || self.add_product(outs.1, halves.1, x),
+            || self.add_product(out_top, top, x),
+            || self.add_product(out_bottom, bottom, x),
         );
+    }
+
+    /// The inner product of a line with `x`.
+    fn dot_line(&self, axis: Axis, line: usize, x: &[f64]) -> f64 {
+        match self.slice(axis, line) {
+            Some(line) => vector::dot(line, x),
+            None => self.lines(axis).col(line).iter().zip(x).map(|(a, x)| a * x).sum(),
+        }
+    }
+
+    /// Adds the weighted `lines` to `part`, which stands for their positions from `start` on.
+    fn add_to_part(
+        &self,
+        axis: Axis,
+        part: &mut [f64],
+        start: usize,
+        lines: &[usize],
+        weights: &[f64],
+    ) {
+        let slice = |line| self.slice(axis, line).map(|line| &line[start..]);
+
+        // Four lines in each sweep, while they are contiguous.
+        let (line_fours, _) = lines.as_chunks::<4>();
+        let (weight_fours, _) = weights.as_chunks::<4>();
+        let mut done = 0;
+        for (&lines, &weights) in line_fours.iter().zip(weight_fours) {
+            let [Some(a), Some(b), Some(c), Some(d)] = lines.map(slice) else { break };
+            vector::add_four(part, weights, [a, b, c, d]);
+            done += 4;
+        }
+
+        // The rest, one by one.
+        for (&line, &weight) in lines.iter().zip(weights).skip(done) {
+            if let Some(line) = slice(line) {
+                vector::add_scaled(part, weight, &line[..part.len()]);
+            } else {
+                let line = self.lines(axis).col(line).subrows(start, part.len());
+                part.iter_mut().zip(line.iter()).for_each(|(out, a)| *out += weight * a);
+            }
+        }
     }
 }
 
@@ -83,12 +135,7 @@ impl Operator for Dense<'_> {
         out.reset(lines.len(), x.ncols());
         for (i, &line) in lines.iter().enumerate() {
             for j in 0..x.ncols() {
-                out[(i, j)] = match self.slice(axis, line) {
-                    Some(line) => vector::dot(line, x.col(j)),
-                    None => {
-                        self.lines(axis).col(line).iter().zip(x.col(j)).map(|(a, x)| a * x).sum()
-                    }
-                };
+                out[(i, j)] = self.dot_line(axis, line, x.col(j));
             }
         }
         (lines.len() * x.nrows()) as u64
@@ -96,30 +143,18 @@ impl Operator for Dense<'_> {
 
     fn add_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], weights: &Matrix) -> u64 {
         let length = out.nrows();
-        let add = |part: &mut [f64], start: usize, weights: &[f64]| {
-            let slice = |line| self.slice(axis, line).map(|line| &line[start..]);
-            let mut done = 0;
-            for (&lines, &weights) in lines.as_chunks::<4>().0.iter().zip(weights.as_chunks().0) {
-                let [Some(a), Some(b), Some(c), Some(d)] = lines.map(slice) else { break };
-                vector::add_four(part, weights, [a, b, c, d]);
-                done += 4;
-            }
-            for (&line, &weight) in lines.iter().zip(weights).skip(done) {
-                if let Some(line) = self.slice(axis, line) {
-                    vector::add_scaled(part, weight, &line[start..][..part.len()]);
-                } else {
-                    let line = self.lines(axis).col(line).subrows(start, part.len());
-                    part.iter_mut().zip(line.iter()).for_each(|(out, a)| *out += weight * a);
-                }
-            }
-        };
+        let threads = rayon::current_num_threads();
+        let is_small = lines.len() * length < PARALLEL_ENTRIES;
+
         for j in 0..weights.ncols() {
-            if lines.len() * length < PARALLEL_ENTRIES || rayon::current_num_threads() == 1 {
-                add(out.col_mut(j), 0, weights.col(j));
+            if is_small || threads == 1 {
+                self.add_to_part(axis, out.col_mut(j), 0, lines, weights.col(j));
             } else {
-                let piece = length.div_ceil(rayon::current_num_threads());
-                let parts = out.col_mut(j).par_chunks_mut(piece).enumerate();
-                parts.for_each(|(p, part)| add(part, p * piece, weights.col(j)));
+                let part_length = length.div_ceil(threads);
+                let parts = out.col_mut(j).par_chunks_mut(part_length).enumerate();
+                parts.for_each(|(index, part)| {
+                    self.add_to_part(axis, part, index * part_length, lines, weights.col(j));
+                });
             }
         }
         (lines.len() * length) as u64
@@ -134,9 +169,11 @@ impl Operator for Dense<'_> {
                 None => scratch.extend(all.col(line).iter()),
             }
         }
+
         out.reset(lines.len(), lines.len());
         let block = MatRef::from_row_major_slice(scratch, lines.len(), all.nrows());
         self.routines().add_gram(out.view_mut(), 1.0, block);
+
         let touched = scratch.len() as u64;
         scratch.clear();
         touched
@@ -156,8 +193,14 @@ impl Operator for Dense<'_> {
                 Some(line) => vector::dot(line, line),
                 None => all.col(line).iter().map(|value| value * value).sum(),
             };
-            return (0..all.ncols()).into_par_iter().with_min_len(256).map(norm).collect();
+            return (0..all.ncols())
+                .into_par_iter()
+                .with_min_len(NORMS_PER_TASK)
+                .map(norm)
+                .collect();
         }
+
+        // Across the grain, all norms grow together, so that memory is read in order.
         let mut norms = vec![0.0; all.ncols()];
         for across in all.row_iter() {
             norms.iter_mut().zip(across.iter()).for_each(|(norm, value)| *norm += value * value);

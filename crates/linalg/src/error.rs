@@ -1,6 +1,8 @@
-//! The error for bad input, shared by the solver crates.
+//! The errors that the solver crates share.
 
 use std::fmt::Display;
+
+const BYTES_PER_MIB: f64 = 1_048_576.0;
 
 /// Input that a solver cannot accept. A run that merely fails to converge is not an error.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -31,8 +33,8 @@ pub enum Error {
     /// The request needs more memory than it may use.
     #[error(
         "{what} needs {:.1} MiB of memory, but the limit is {:.1} MiB",
-        *needed as f64 / 1048576.0,
-        *limit as f64 / 1048576.0
+        *needed as f64 / BYTES_PER_MIB,
+        *limit as f64 / BYTES_PER_MIB
     )]
     Memory {
         /// The request.
@@ -54,7 +56,11 @@ impl Error {
         }
     }
 
-    /// Passes if `holds`; otherwise gives [`Error::Invalid`].
+    /// Checks a requirement.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] unless `holds`.
     pub fn require(
         holds: bool,
         name: impl Display,
@@ -64,3 +70,8 @@ impl Error {
         if holds { Ok(()) } else { Err(Self::invalid(name, value, requirement)) }
     }
 }
+
+/// The matrix has a negative eigenvalue beyond rounding, or an entry that is not finite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the matrix is not positive definite")]
+pub struct NotSemidefinite;

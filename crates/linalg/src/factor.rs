@@ -2,16 +2,14 @@
 
 use std::cell::Cell;
 
-use faer::MatMut;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use rayon::prelude::*;
+use crate::{Backend, Matrix, NotSemidefinite, Precision, Real, Routines, Target, vector};
 
-use crate::{Backend, Matrix, Precision, Real, Routines, Target, vector};
-
-/// The matrix has a negative eigenvalue beyond rounding, or an entry that is not finite.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the matrix is not positive definite")]
-pub struct NotSemidefinite;
+/// In `f32`, a pivot must stand this many roundoffs of its diagonal entry clear of zero.
+const SINGLE_MARGIN: f64 = 4.0;
+/// In `f64`, this many for each row of the block, because the margin also decides the rank.
+const DOUBLE_MARGIN_PER_ROW: f64 = 8.0;
+/// What pivoting leaves of a semidefinite block is within this factor of its rounding level.
+const REMAINDER_MARGIN: f64 = 1e6;
 
 /// Applies the pseudoinverse of a positive semidefinite block G.
 ///
@@ -21,6 +19,7 @@ pub struct NotSemidefinite;
 #[derive(Clone, Debug, Default)]
 pub struct BlockFactor {
     form: Form,
+    /// The Cholesky factor of G, if `f32` is fine enough.
     single: Matrix<f32>,
     /// The Cholesky factor of G, or of G₁₁.
     lower: Matrix,
@@ -28,7 +27,9 @@ pub struct BlockFactor {
     expansion: Matrix,
     /// The Cholesky factor of EᵀE.
     normal: Matrix,
+    /// G's diagonal, against which the pivots are judged.
     diagonal: Vec<f64>,
+    /// The independent rows, which make up G₁₁.
     pivots: Vec<usize>,
 }
 
@@ -46,6 +47,11 @@ impl BlockFactor {
     ///
     /// `noise` is the absolute error of the `f64` entries beyond their own rounding, such as a
     /// subtraction leaves. It is 0 for entries computed directly.
+    ///
+    /// # Errors
+    ///
+    /// [`NotSemidefinite`] if the block has a negative eigenvalue beyond rounding and `noise`, or an
+    /// entry that is not finite.
     pub fn factor(
         &mut self,
         backend: &dyn Backend,
@@ -55,17 +61,20 @@ impl BlockFactor {
     ) -> Result<(), NotSemidefinite> {
         if precision == Precision::Single {
             fill(Target::Single(&mut self.single));
-            if definite_cholesky(backend, &mut self.single, &mut self.diagonal, 4.0, 0.0) {
+            if definite_cholesky(backend, &mut self.single, &mut self.diagonal, SINGLE_MARGIN, 0.0)
+            {
                 self.form = Form::Single;
                 return Ok(());
             }
         }
+
         fill(Target::Double(&mut self.lower));
-        let margin = 8.0 * self.lower.nrows() as f64;
+        let margin = DOUBLE_MARGIN_PER_ROW * self.lower.nrows() as f64;
         if definite_cholesky(backend, &mut self.lower, &mut self.diagonal, margin, noise) {
             self.form = Form::Double;
             return Ok(());
         }
+
         fill(Target::Double(&mut self.normal));
         self.form = Form::Singular;
         self.pivot(margin * f64::EPSILON, noise)?;
@@ -79,8 +88,11 @@ impl BlockFactor {
 
     /// The bytes that this factor holds.
     pub fn bytes(&self) -> usize {
-        let doubles = [&self.lower, &self.expansion, &self.normal].map(|m| m.as_slice().len());
-        4 * self.single.as_slice().len() + 8 * (doubles.iter().sum::<usize>() + self.diagonal.len())
+        size_of_val(self.single.as_slice())
+            + size_of_val(self.lower.as_slice())
+            + size_of_val(self.expansion.as_slice())
+            + size_of_val(self.normal.as_slice())
+            + size_of_val(self.diagonal.as_slice())
     }
 
     /// `x ← G⁺x`. The caller keeps `scratch` between calls.
@@ -89,17 +101,25 @@ impl BlockFactor {
         match self.form {
             Form::Double => cholesky_solve(double, &self.lower, x),
             Form::Single => self.solve_single(backend, x, scratch),
-            Form::Singular => {
-                scratch.reset(self.pivots.len(), x.ncols());
-                let expansion = self.expansion.view();
-                double.add_product(scratch.view_mut(), 1.0, expansion.transpose(), x.view());
-                for factor in [&self.normal, &self.lower, &self.normal] {
-                    cholesky_solve(double, factor, scratch);
-                }
-                x.as_mut_slice().fill(0.0);
-                double.add_product(x.view_mut(), 1.0, expansion, scratch.view());
-            }
+            Form::Singular => self.solve_singular(double, x, scratch),
         }
+    }
+
+    fn solve_singular(&self, routines: &dyn Routines<f64>, x: &mut Matrix, y: &mut Matrix) {
+        let expansion = self.expansion.view();
+
+        // y = Eᵀx
+        y.reset(self.pivots.len(), x.ncols());
+        routines.add_product(y.view_mut(), 1.0, expansion.transpose(), x.view());
+
+        // y ← (EᵀE)⁻¹G₁₁⁻¹(EᵀE)⁻¹y
+        for factor in [&self.normal, &self.lower, &self.normal] {
+            cholesky_solve(routines, factor, y);
+        }
+
+        // x = Ey
+        x.as_mut_slice().fill(0.0);
+        routines.add_product(x.view_mut(), 1.0, expansion, y.view());
     }
 
     fn solve_single(&self, backend: &dyn Backend, x: &mut Matrix, scales: &mut Matrix) {
@@ -108,13 +128,16 @@ impl BlockFactor {
         }
         let mut y = NARROW.take();
         y.reset(x.nrows(), x.ncols());
+
+        // Scaled, so that a tiny residual does not underflow in f32.
         scales.reset(x.ncols(), 1);
         for (j, scale) in scales.col_mut(0).iter_mut().enumerate() {
-            // Scaled, so that a tiny residual does not underflow in f32.
             *scale = vector::unit_scale(vector::largest(x.col(j)));
             y.col_mut(j).iter_mut().zip(x.col(j)).for_each(|(y, x)| *y = (x * *scale) as f32);
         }
+
         cholesky_solve(f32::routines(backend), &self.single, &mut y);
+
         for (j, scale) in scales.col(0).iter().enumerate() {
             x.col_mut(j).iter_mut().zip(y.col(j)).for_each(|(x, y)| *x = y.widen() / scale);
         }
@@ -128,37 +151,54 @@ impl BlockFactor {
         let k = block.nrows();
         lower.reset(k, k);
         pivots.clear();
+
+        // The size below which row i's diagonal entry is rounding error.
+        let level = |i: usize| threshold * diagonal[i].abs() + noise + f64::MIN_POSITIVE;
         loop {
-            let level = |i: usize| threshold * diagonal[i].abs() + noise + f64::MIN_POSITIVE;
             let strength = |i: usize| block[(i, i)] / level(i);
-            let best = (0..k).max_by(|&a, &b| strength(a).total_cmp(&strength(b)));
-            let Some(p) = best.filter(|&p| strength(p) > 1.0) else {
-                // What remains of a semidefinite block is rounding error, off the diagonal too.
-                let small = |i, j| block[(i, j)].abs() <= 1e6 * level(i).sqrt() * level(j).sqrt();
-                let sound = (0..k).all(|j| (j..k).all(|i| small(i, j)));
-                return if sound { Ok(()) } else { Err(NotSemidefinite) };
-            };
-            let (root, column) = (block[(p, p)].sqrt(), lower.col_mut(pivots.len()));
-            (0..k).for_each(|i| column[i] = block[(i.max(p), i.min(p))] / root);
+            let strongest = (0..k).max_by(|&a, &b| strength(a).total_cmp(&strength(b)));
+            let Some(pivot) = strongest.filter(|&i| strength(i) > 1.0) else { break };
+            // Only the lower triangle is stored.
+            let in_pivot_line = |i: usize| (i.max(pivot), i.min(pivot));
+
+            // l = G[:, pivot] / √G[pivot, pivot]
+            let root = block[(pivot, pivot)].sqrt();
+            let column = lower.col_mut(pivots.len());
+            (0..k).for_each(|i| column[i] = block[in_pivot_line(i)] / root);
+
+            // G ← G − l·lᵀ, with exact zeros in the pivot's row and column.
             for j in 0..k {
                 vector::add_scaled(&mut block.col_mut(j)[j..], -column[j], &column[j..]);
             }
-            (0..k).for_each(|i| block[(i.max(p), i.min(p))] = 0.0);
-            pivots.push(p);
+            (0..k).for_each(|i| block[in_pivot_line(i)] = 0.0);
+            pivots.push(pivot);
         }
+
+        // What remains of a semidefinite block is rounding error, off the diagonal too.
+        let is_rounding =
+            |i, j| block[(i, j)].abs() <= REMAINDER_MARGIN * level(i).sqrt() * level(j).sqrt();
+        let is_semidefinite = (0..k).all(|j| (j..k).all(|i| is_rounding(i, j)));
+        if is_semidefinite { Ok(()) } else { Err(NotSemidefinite) }
     }
 
     /// From the k × rank factor L in `lower`, forms L₁ = L[pivots, :], E = L·L₁⁻¹ and EᵀE.
-    fn expand(&mut self, backend: &dyn Routines<f64>) -> Result<(), NotSemidefinite> {
-        let (k, rank) = (self.lower.nrows(), self.pivots.len());
+    fn expand(&mut self, routines: &dyn Routines<f64>) -> Result<(), NotSemidefinite> {
+        let k = self.lower.nrows();
+        let rank = self.pivots.len();
+
+        // L₁ = L[pivots, :]
         self.expansion.reset(k, rank);
         self.expansion.as_mut_slice().copy_from_slice(&self.lower.as_slice()[..k * rank]);
         self.lower.gather(&self.expansion, &self.pivots);
-        backend
-            .solve_lower_transposed(self.expansion.view_mut().transpose_mut(), self.lower.view());
+
+        // Eᵀ = L₁⁻ᵀ·Lᵀ
+        let transposed = self.expansion.view_mut().transpose_mut();
+        routines.solve_lower_transposed(transposed, self.lower.view());
+
+        // The Cholesky factor of EᵀE.
         self.normal.reset(rank, rank);
-        backend.add_gram(self.normal.view_mut(), 1.0, self.expansion.view().transpose());
-        backend.cholesky(self.normal.view_mut())
+        routines.add_gram(self.normal.view_mut(), 1.0, self.expansion.view().transpose());
+        routines.cholesky(self.normal.view_mut())
     }
 }
 
@@ -172,53 +212,17 @@ fn definite_cholesky<T: Real>(
 ) -> bool {
     diagonal.clear();
     diagonal.extend((0..block.nrows()).map(|i| block[(i, i)].widen()));
-    T::routines(backend).cholesky(block.view_mut()).is_ok()
-        && diagonal
-            .iter()
-            .enumerate()
-            .all(|(i, entry)| block[(i, i)].widen().powi(2) > margin * T::ROUNDOFF * entry + noise)
+    if T::routines(backend).cholesky(block.view_mut()).is_err() {
+        return false;
+    }
+
+    diagonal.iter().enumerate().all(|(i, entry)| {
+        let pivot = block[(i, i)].widen().powi(2);
+        pivot > margin * T::ROUNDOFF * entry + noise
+    })
 }
 
 fn cholesky_solve<T: Real>(routines: &dyn Routines<T>, lower: &Matrix<T>, x: &mut Matrix<T>) {
     routines.solve_lower(x.view_mut(), lower.view());
     routines.solve_lower_transposed(x.view_mut(), lower.view());
-}
-
-/// Overwrites the lower triangle of a large positive definite `a` with its Cholesky factor, on
-/// rayon's threads.
-pub fn parallel_cholesky(backend: &dyn Backend, a: MatMut<'_, f64>) -> Result<(), NotSemidefinite> {
-    const PANEL: usize = 256;
-    let routines: &dyn Routines<f64> = backend;
-    let mut rest = a;
-    while rest.nrows() > 0 {
-        let width = rest.nrows().min(PANEL);
-        let (mut corner, _, mut below, trailing) = rest.split_at_mut(width, width);
-        routines.cholesky(corner.rb_mut())?;
-        let corner = corner.rb();
-        split_rows(below.rb_mut(), PANEL)
-            .into_par_iter()
-            .for_each(|rows| routines.solve_lower(rows.transpose_mut(), corner));
-        rest = trailing;
-        let below = below.rb();
-        let strips = split_rows(rest.rb_mut(), PANEL).into_par_iter().enumerate().with_max_len(1);
-        strips.for_each(|(s, strip)| {
-            let (start, height) = (s * PANEL, strip.nrows());
-            let (own, (left, right)) =
-                (below.subrows(start, height), strip.split_at_col_mut(start));
-            routines.add_product(left, -1.0, own, below.subrows(0, start).transpose());
-            routines.add_gram(right.subcols_mut(0, height), -1.0, own);
-        });
-    }
-    Ok(())
-}
-
-fn split_rows(mut matrix: MatMut<'_, f64>, height: usize) -> Vec<MatMut<'_, f64>> {
-    let mut strips = Vec::new();
-    while matrix.nrows() > 0 {
-        let height = height.min(matrix.nrows());
-        let (strip, rest) = matrix.split_at_row_mut(height);
-        strips.push(strip);
-        matrix = rest;
-    }
-    strips
 }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod backend;
+mod cholesky;
 mod dense;
 mod error;
 mod factor;
@@ -19,9 +20,10 @@ mod view;
 #[cfg(feature = "blas")]
 pub use backend::Blas;
 pub use backend::{Backend, Faer, Routines, backend_named};
+pub use cholesky::{CholeskyError, Poll, cholesky, parallel_cholesky};
 pub use dense::Dense;
-pub use error::Error;
-pub use factor::{BlockFactor, NotSemidefinite, parallel_cholesky};
+pub use error::{Error, NotSemidefinite};
+pub use factor::BlockFactor;
 pub use faer::{MatMut, MatRef};
 pub use matrix::Matrix;
 pub use operator::{Axis, Operator};

@@ -1,12 +1,10 @@
 //! The owned, column-major matrix that holds iterates, right-hand sides and blocks.
 
-use std::any::Any;
-use std::borrow::Cow;
 use std::ops::{Index, IndexMut};
 
 use faer::{MatMut, MatRef};
 
-use crate::{AsView, Error, Real, vector};
+use crate::{AsView, Error, vector};
 
 /// A dense matrix whose columns lie one after another, without padding.
 ///
@@ -18,7 +16,7 @@ pub struct Matrix<T = f64> {
     values: Vec<T>,
 }
 
-impl<T: Real> Matrix<T> {
+impl<T: Copy + Default> Matrix<T> {
     /// A matrix of zeros.
     pub fn zeros(nrows: usize, ncols: usize) -> Self {
         Self { nrows, ncols, values: vec![T::default(); nrows * ncols] }
@@ -34,6 +32,10 @@ impl<T: Real> Matrix<T> {
     }
 
     /// Takes `values` in column-major order.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] unless there are `nrows · ncols` values.
     pub fn from_vec(nrows: usize, ncols: usize, values: Vec<T>) -> Result<Self, Error> {
         let fits = nrows.checked_mul(ncols) == Some(values.len());
         let shape = format_args!("{nrows} × {ncols}");
@@ -85,7 +87,8 @@ impl<T: Real> Matrix<T> {
     pub fn reset(&mut self, nrows: usize, ncols: usize) {
         self.values.clear();
         self.values.resize(nrows * ncols, T::default());
-        (self.nrows, self.ncols) = (nrows, ncols);
+        self.nrows = nrows;
+        self.ncols = ncols;
     }
 
     /// Becomes the given rows of `source`, reusing its storage.
@@ -95,15 +98,8 @@ impl<T: Real> Matrix<T> {
             let column = source.col(j);
             self.values.extend(rows.iter().map(|&i| column[i]));
         }
-        (self.nrows, self.ncols) = (rows.len(), source.ncols);
-    }
-
-    /// The same matrix in the precision `U`, borrowed if it is in that precision already.
-    pub fn to_precision<U: Real>(&self) -> Cow<'_, Matrix<U>> {
-        (self as &dyn Any).downcast_ref().map(Cow::Borrowed).unwrap_or_else(|| {
-            let values = self.values.iter().map(|value| U::narrow(value.widen())).collect();
-            Cow::Owned(Matrix { nrows: self.nrows, ncols: self.ncols, values })
-        })
+        self.nrows = rows.len();
+        self.ncols = source.ncols;
     }
 
     /// A faer view.
@@ -146,6 +142,12 @@ impl Matrix {
     }
 }
 
+impl AsView for Matrix {
+    fn as_view(&self) -> MatRef<'_, f64> {
+        self.view()
+    }
+}
+
 impl<T: Clone> Clone for Matrix<T> {
     fn clone(&self) -> Self {
         Self { nrows: self.nrows, ncols: self.ncols, values: self.values.clone() }
@@ -154,7 +156,8 @@ impl<T: Clone> Clone for Matrix<T> {
     // Written out because the derived one allocates.
     fn clone_from(&mut self, source: &Self) {
         self.values.clone_from(&source.values);
-        (self.nrows, self.ncols) = (source.nrows, source.ncols);
+        self.nrows = source.nrows;
+        self.ncols = source.ncols;
     }
 }
 

@@ -22,7 +22,8 @@ impl Axis {
 
     /// Leaves a pair as it is for rows and swaps it for columns. Applied to a shape, it gives the
     /// number of lines and their length.
-    pub fn orient<T>(self, (row, column): (T, T)) -> (T, T) {
+    pub fn orient<T>(self, pair: (T, T)) -> (T, T) {
+        let (row, column) = pair;
         match self {
             Self::Rows => (row, column),
             Self::Columns => (column, row),
@@ -56,7 +57,7 @@ pub trait Operator: Sync {
 
     /// Calls `each(position, value)` once for every entry of a line that may be nonzero.
     fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
-        let length = axis.orient(self.shape()).1;
+        let (_, length) = axis.orient(self.shape());
         for position in 0..length {
             let (row, column) = axis.orient((line, position));
             each(position, self.entry(row, column));
@@ -91,9 +92,11 @@ pub trait Operator: Sync {
     ///
     /// The caller keeps `scratch` between calls. It arrives empty or as this method left it.
     fn gram(&self, axis: Axis, out: &mut Matrix, lines: &[usize], scratch: &mut Vec<f64>) -> u64 {
-        // Spread one line over zeros, meet the others with it, and wipe it: no work on zeros.
-        scratch.resize(axis.orient(self.shape()).1, 0.0);
+        let (_, length) = axis.orient(self.shape());
+        scratch.resize(length, 0.0);
         out.reset(lines.len(), lines.len());
+
+        // Spread one line over zeros, meet the others with it, and wipe it: no work on zeros.
         let mut touched = 0;
         for (j, &line) in lines.iter().enumerate() {
             touched += self.visit(axis, line, &mut |position, value| scratch[position] = value);
@@ -107,13 +110,15 @@ pub trait Operator: Sync {
 
     /// `out = B · x`.
     fn multiply(&self, axis: Axis, out: &mut Matrix, x: &Matrix) -> u64 {
-        let lines: Vec<usize> = (0..axis.orient(self.shape()).0).collect();
+        let (count, _) = axis.orient(self.shape());
+        let lines: Vec<usize> = (0..count).collect();
         self.dot_lines(axis, out, &lines, x)
     }
 
     /// The squared Euclidean norm of every line. It costs one pass.
     fn squared_norms(&self, axis: Axis) -> Vec<f64> {
-        let mut norms = vec![0.0; axis.orient(self.shape()).0];
+        let (count, _) = axis.orient(self.shape());
+        let mut norms = vec![0.0; count];
         for (line, norm) in norms.iter_mut().enumerate() {
             self.visit(axis, line, &mut |_, value| *norm += value * value);
         }

@@ -1,5 +1,7 @@
 //! The two floating-point types of the inner loops.
 
+use std::any::Any;
+use std::borrow::Cow;
 use std::fmt::Debug;
 
 use crate::{Backend, Matrix, Routines};
@@ -26,22 +28,26 @@ pub enum Target<'a> {
 impl Target<'_> {
     /// Becomes the matrix with entries `entry(row, column)`, or its lower triangle if `lower`.
     pub fn fill(self, shape: (usize, usize), lower: bool, entry: impl Fn(usize, usize) -> f64) {
-        fn fill<T: Real>(
-            out: &mut Matrix<T>,
-            (nrows, ncols): (usize, usize),
-            lower: bool,
-            entry: impl Fn(usize, usize) -> f64,
-        ) {
-            out.reset(nrows, ncols);
-            for j in 0..ncols {
-                for i in if lower { j } else { 0 }..nrows {
-                    out[(i, j)] = T::narrow(entry(i, j));
-                }
-            }
-        }
+        let (nrows, ncols) = shape;
         match self {
-            Self::Double(out) => fill(out, shape, lower, entry),
-            Self::Single(out) => fill(out, shape, lower, entry),
+            Self::Double(out) => fill(out, nrows, ncols, lower, entry),
+            Self::Single(out) => fill(out, nrows, ncols, lower, entry),
+        }
+    }
+}
+
+fn fill<T: Real>(
+    out: &mut Matrix<T>,
+    nrows: usize,
+    ncols: usize,
+    lower: bool,
+    entry: impl Fn(usize, usize) -> f64,
+) {
+    out.reset(nrows, ncols);
+    for j in 0..ncols {
+        let first_row = if lower { j } else { 0 };
+        for i in first_row..nrows {
+            out[(i, j)] = T::narrow(entry(i, j));
         }
     }
 }
@@ -98,3 +104,15 @@ macro_rules! real {
 
 real!(f32, Single);
 real!(f64, Double);
+
+impl<T: Real> Matrix<T> {
+    /// The same matrix in the precision `U`, borrowed if it is in that precision already.
+    pub fn to_precision<U: Real>(&self) -> Cow<'_, Matrix<U>> {
+        if let Some(same) = (self as &dyn Any).downcast_ref() {
+            return Cow::Borrowed(same);
+        }
+        let values = self.as_slice().iter().map(|value| U::narrow(value.widen())).collect();
+        let converted = Matrix::from_vec(self.nrows(), self.ncols(), values);
+        Cow::Owned(converted.expect("one value for each entry"))
+    }
+}

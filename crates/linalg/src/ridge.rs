@@ -1,6 +1,6 @@
 //! Operators that add a ridge to another operator.
 
-use crate::{Axis, Matrix, Operator, Precision, Real, SymmetricOperator, Target};
+use crate::{Axis, Matrix, Operator, Precision, Real, SymmetricOperator, Target, vector};
 
 /// A + D, for a symmetric A and a diagonal D.
 #[derive(Clone)]
@@ -20,39 +20,41 @@ impl<'a> Shifted<'a> {
         Self { inner, shifts: (0..inner.size()).map(shift).collect() }
     }
 
-    /// Fills `out` by `fill`, then adds the shift of `index` at each `(row, column, index)`.
-    fn shifted(
+    /// Fills `out` by `fill`, then adds the shifts at `places`.
+    fn fill_and_shift<T: Real>(
         &self,
-        out: Target<'_>,
+        out: &mut Matrix<T>,
         fill: impl FnOnce(Target<'_>) -> u64,
-        places: impl Iterator<Item = (usize, usize, usize)>,
+        places: impl IntoIterator<Item = DiagonalPlace>,
     ) -> u64 {
-        fn run<T: Real>(
-            out: &mut Matrix<T>,
-            fill: impl FnOnce(Target<'_>) -> u64,
-            places: impl Iterator<Item = (usize, usize, f64)>,
-        ) -> u64 {
-            let touched = fill(T::target(out));
-            places.for_each(|(i, j, shift)| out[(i, j)] = T::narrow(out[(i, j)].widen() + shift));
-            touched
+        let touched = fill(T::target(out));
+        for place in places {
+            let entry = &mut out[(place.row, place.column)];
+            *entry = T::narrow(entry.widen() + self.shifts[place.index]);
         }
-        let places = places.map(|(i, j, index)| (i, j, self.shifts[index]));
-        match out {
-            Target::Double(out) => run(out, fill, places),
-            Target::Single(out) => run(out, fill, places),
-        }
+        touched
     }
 }
 
-/// Every `(i, j, index)` with `rows[i] == columns[j] == index`.
-fn diagonal_places(rows: &[usize], columns: &[usize]) -> Vec<(usize, usize, usize)> {
-    let mut sorted: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
-    sorted.sort_unstable();
-    let places = rows.iter().enumerate().flat_map(|(i, &row)| {
-        let from = sorted.partition_point(|&(column, _)| column < row);
-        sorted[from..].iter().take_while(move |at| at.0 == row).map(move |at| (i, at.1, row))
-    });
-    places.collect()
+/// Where a block holds diagonal entry `index` of the whole matrix.
+struct DiagonalPlace {
+    row: usize,
+    column: usize,
+    index: usize,
+}
+
+/// The places in the block of `rows` and `columns` that lie on the whole matrix's diagonal.
+fn diagonal_places(rows: &[usize], columns: &[usize]) -> Vec<DiagonalPlace> {
+    let mut by_index: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
+    by_index.sort_unstable();
+
+    let mut places = Vec::new();
+    for (row, &index) in rows.iter().enumerate() {
+        let first = by_index.partition_point(|&(other, _)| other < index);
+        let matches = by_index[first..].iter().take_while(|&&(other, _)| other == index);
+        places.extend(matches.map(|&(_, column)| DiagonalPlace { row, column, index }));
+    }
+    places
 }
 
 impl SymmetricOperator for Shifted<'_> {
@@ -73,26 +75,38 @@ impl SymmetricOperator for Shifted<'_> {
     }
 
     fn block(&self, out: Target<'_>, rows: &[usize], columns: &[usize]) -> u64 {
-        let places = diagonal_places(rows, columns).into_iter();
-        self.shifted(out, |out| self.inner.block(out, rows, columns), places)
+        let places = diagonal_places(rows, columns);
+        let fill = |out: Target<'_>| self.inner.block(out, rows, columns);
+        match out {
+            Target::Double(out) => self.fill_and_shift(out, fill, places),
+            Target::Single(out) => self.fill_and_shift(out, fill, places),
+        }
     }
 
     fn add_block(
         &self,
         out: &mut Matrix,
-        (rows, columns): (&[usize], &[usize]),
+        block: (&[usize], &[usize]),
         weights: &Matrix,
         precision: Precision,
     ) -> u64 {
-        for (i, c, index) in diagonal_places(rows, columns) {
-            (0..weights.ncols()).for_each(|j| out[(i, j)] += self.shifts[index] * weights[(c, j)]);
+        let (rows, columns) = block;
+        for DiagonalPlace { row, column, index } in diagonal_places(rows, columns) {
+            for j in 0..weights.ncols() {
+                out[(row, j)] += self.shifts[index] * weights[(column, j)];
+            }
         }
-        self.inner.add_block(out, (rows, columns), weights, precision)
+        self.inner.add_block(out, block, weights, precision)
     }
 
     fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {
-        let places = indices.iter().enumerate().map(|(i, &index)| (i, i, index));
-        self.shifted(out, |out| self.inner.principal(out, indices), places)
+        let place = |(i, &index)| DiagonalPlace { row: i, column: i, index };
+        let places = indices.iter().enumerate().map(place);
+        let fill = |out: Target<'_>| self.inner.principal(out, indices);
+        match out {
+            Target::Double(out) => self.fill_and_shift(out, fill, places),
+            Target::Single(out) => self.fill_and_shift(out, fill, places),
+        }
     }
 
     fn add_columns(
@@ -153,7 +167,8 @@ impl Operator for Stacked<'_> {
 
     fn entry(&self, row: usize, column: usize) -> f64 {
         let (line, position) = self.grown.orient((row, column));
-        match line.checked_sub(self.sizes().0) {
+        let (own, _) = self.sizes();
+        match line.checked_sub(own) {
             None => self.inner.entry(row, column),
             Some(added) if added == position => self.delta,
             Some(_) => 0.0,
@@ -169,11 +184,13 @@ impl Operator for Stacked<'_> {
     }
 
     fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
-        let own = self.sizes().0;
-        if axis == self.grown && line >= own {
+        let (own, _) = self.sizes();
+        let is_added_line = axis == self.grown && line >= own;
+        if is_added_line {
             each(line - own, self.delta);
             return 1;
         }
+
         let touched = self.inner.visit(axis, line, each);
         if axis != self.grown {
             each(own + line, self.delta);
@@ -183,6 +200,8 @@ impl Operator for Stacked<'_> {
 
     fn multiply(&self, axis: Axis, out: &mut Matrix, x: &Matrix) -> u64 {
         let (own, added) = self.sizes();
+
+        // [B; δI]·x = [B·x; δx]
         if axis == self.grown {
             let mut top = Matrix::default();
             let touched = self.inner.multiply(axis, &mut top, x);
@@ -190,13 +209,16 @@ impl Operator for Stacked<'_> {
             for j in 0..x.ncols() {
                 let (upper, lower) = out.col_mut(j).split_at_mut(own);
                 upper.copy_from_slice(top.col(j));
-                crate::vector::add_scaled(lower, self.delta, x.col(j));
+                vector::add_scaled(lower, self.delta, x.col(j));
             }
             return touched;
         }
-        let touched = self.inner.multiply(axis, out, &Matrix::copy_of(&x.view().subrows(0, own)));
+
+        // [B δI]·[x₁; x₂] = B·x₁ + δx₂
+        let top = Matrix::copy_of(&x.view().subrows(0, own));
+        let touched = self.inner.multiply(axis, out, &top);
         for j in 0..x.ncols() {
-            crate::vector::add_scaled(out.col_mut(j), self.delta, &x.col(j)[own..]);
+            vector::add_scaled(out.col_mut(j), self.delta, &x.col(j)[own..]);
         }
         touched
     }

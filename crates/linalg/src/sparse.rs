@@ -4,6 +4,11 @@ use rayon::prelude::*;
 
 use crate::{Axis, Error, Matrix, Operator};
 
+/// Entries below which a product stays on one thread, because waking another costs more.
+const PARALLEL_ENTRIES: u64 = 1 << 17;
+/// The fewest lines in one thread's task.
+const LINES_PER_TASK: usize = 512;
+
 /// A sparse matrix. It keeps both the CSR and the CSC form, so that a row and a column each cost
 /// only their own entries: 24 bytes an entry.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,15 +26,19 @@ struct Compressed {
 }
 
 impl Compressed {
-    /// Sorts entries into lines by counting, which keeps their order within a line.
+    /// Sorts `(line, position, value)` entries into `count` lines by counting, which keeps their
+    /// order within a line.
     fn bucket(count: usize, entries: impl Iterator<Item = (usize, usize, f64)> + Clone) -> Self {
         let mut starts = vec![0; count + 1];
         entries.clone().for_each(|(line, ..)| starts[line + 1] += 1);
         (0..count).for_each(|line| starts[line + 1] += starts[line]);
-        let (mut positions, mut values) = (vec![0; starts[count]], vec![0.0; starts[count]]);
+
+        let mut positions = vec![0; starts[count]];
+        let mut values = vec![0.0; starts[count]];
         let mut next = starts.clone();
         for (line, position, value) in entries {
-            (positions[next[line]], values[next[line]]) = (position as u32, value);
+            positions[next[line]] = position as u32;
+            values[next[line]] = value;
             next[line] += 1;
         }
         Self { starts, positions, values }
@@ -56,11 +65,13 @@ impl Compressed {
 
     /// Sums neighbours that share a position.
     fn merge_repeats(&mut self) {
-        let (mut kept, mut read) = (0, 0);
+        let mut kept = 0;
+        let mut read = 0;
         for line in 0..self.count() {
             self.starts[line] = kept;
             while read < self.starts[line + 1] {
-                if kept > self.starts[line] && self.positions[kept - 1] == self.positions[read] {
+                let line_has_begun = kept > self.starts[line];
+                if line_has_begun && self.positions[kept - 1] == self.positions[read] {
                     self.values[kept - 1] += self.values[read];
                 } else {
                     self.positions[kept] = self.positions[read];
@@ -70,6 +81,7 @@ impl Compressed {
                 read += 1;
             }
         }
+
         let count = self.count();
         self.starts[count] = kept;
         self.positions.truncate(kept);
@@ -83,16 +95,26 @@ impl Compressed {
 
 impl Sparse {
     /// Builds a matrix from `(row, column, value)` entries in any order. Repeats are summed.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if a side is 2³² or longer, or an entry lies outside the matrix.
+    /// [`Error::NotFinite`] if an entry, with its repeats summed, is not finite.
     pub fn from_triplets(
         nrows: usize,
         ncols: usize,
         entries: &[(usize, usize, f64)],
     ) -> Result<Self, Error> {
-        Self::build((nrows, ncols), entries.iter().copied())
+        Self::build(nrows, ncols, entries.iter().copied())
     }
 
     /// Builds a matrix from CSR arrays ([`Axis::Rows`]) or CSC arrays ([`Axis::Columns`]), as SciPy
     /// has them in `indptr`, `indices` and `data`. Positions may be unsorted; repeats are summed.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the three arrays do not fit each other and the shape, and the errors of
+    /// [`from_triplets`](Self::from_triplets).
     pub fn from_compressed(
         axis: Axis,
         shape: (usize, usize),
@@ -100,42 +122,45 @@ impl Sparse {
         positions: &[usize],
         values: &[f64],
     ) -> Result<Self, Error> {
-        let count = axis.orient(shape).0;
-        let sound = starts.len().checked_sub(1) == Some(count)
+        let (count, _) = axis.orient(shape);
+        let consistent = starts.len().checked_sub(1) == Some(count)
             && starts[0] == 0
             && starts.is_sorted()
             && starts[count] == values.len()
             && positions.len() == values.len();
         let requirement = "one offset per line and one more, rising from 0 to the number of values";
-        Error::require(sound, "the array of line starts", "inconsistent", requirement)?;
+        Error::require(consistent, "the array of line starts", "inconsistent", requirement)?;
+
         let line = |line: usize| {
             (starts[line]..starts[line + 1]).map(move |at| {
                 let (row, column) = axis.orient((line, positions[at]));
                 (row, column, values[at])
             })
         };
-        Self::build(shape, (0..count).flat_map(line))
+        let (nrows, ncols) = shape;
+        Self::build(nrows, ncols, (0..count).flat_map(line))
     }
 
     fn build(
-        (nrows, ncols): (usize, usize),
+        nrows: usize,
+        ncols: usize,
         entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
     ) -> Result<Self, Error> {
         let longest = nrows.max(ncols);
-        Error::require(
-            longest <= u32::MAX as usize,
-            "a side of the matrix",
-            longest,
-            "below 2^32",
-        )?;
+        let fits_u32 = longest <= u32::MAX as usize;
+        Error::require(fits_u32, "a side of the matrix", longest, "below 2^32")?;
         if let Some((i, j, _)) = entries.clone().find(|&(i, j, _)| i >= nrows || j >= ncols) {
             let inside = format_args!("inside the {nrows} × {ncols} matrix");
             return Err(Error::invalid("an entry's place", format_args!("[{i}, {j}]"), inside));
         }
+
+        // Each transposition sorts the positions within the lines.
         let mut columns = Compressed::bucket(nrows, entries).transpose(ncols);
         columns.merge_repeats();
         let matrix = Self { rows: columns.transpose(nrows), columns };
-        if let Some((row, column, value)) = matrix.triplets().find(|entry| !entry.2.is_finite()) {
+
+        let not_finite = matrix.triplets().find(|(_, _, value)| !value.is_finite());
+        if let Some((row, column, value)) = not_finite {
             return Err(Error::NotFinite { name: "matrix".into(), row, column, value });
         }
         Ok(matrix)
@@ -148,7 +173,10 @@ impl Sparse {
     }
 
     fn along(&self, axis: Axis) -> &Compressed {
-        axis.orient((&self.rows, &self.columns)).0
+        match axis {
+            Axis::Rows => &self.rows,
+            Axis::Columns => &self.columns,
+        }
     }
 }
 
@@ -197,10 +225,14 @@ impl Operator for Sparse {
         out.reset(lines.count(), x.ncols());
         for j in 0..x.ncols() {
             let set = |(line, out): (usize, &mut f64)| *out = lines.dot(line, x.col(j));
-            if self.entries() < 1 << 17 {
+            if self.entries() < PARALLEL_ENTRIES {
                 out.col_mut(j).iter_mut().enumerate().for_each(set);
             } else {
-                out.col_mut(j).par_iter_mut().enumerate().with_min_len(512).for_each(set);
+                out.col_mut(j)
+                    .par_iter_mut()
+                    .enumerate()
+                    .with_min_len(LINES_PER_TASK)
+                    .for_each(set);
             }
         }
         self.entries()

@@ -1,6 +1,11 @@
 //! The interface to a symmetric matrix.
 
+use std::cell::Cell;
+
 use crate::{Axis, Error, Matrix, Operator, Precision, Target};
+
+/// An entry may differ from its mirror image by this share of its size, or of √|Aᵢᵢ·Aⱼⱼ|.
+const SYMMETRY_TOLERANCE: f64 = 1e-13;
 
 /// A symmetric matrix A, stored or computed on demand.
 ///
@@ -40,15 +45,16 @@ pub trait SymmetricOperator: Sync {
         (k * (k + 1) / 2) as u64
     }
 
-    /// `out += A[rows, columns] · weights`.
+    /// `out += A[rows, columns] · weights`, where `block` is `(rows, columns)`.
     fn add_block(
         &self,
         out: &mut Matrix,
-        (rows, columns): (&[usize], &[usize]),
+        block: (&[usize], &[usize]),
         weights: &Matrix,
         _precision: Precision,
     ) -> u64 {
-        add_entries(self, out, (rows, columns), weights)
+        let (rows, columns) = block;
+        add_entries(self, out, rows, columns, weights)
     }
 
     /// `out += A[:, columns] · weights`.
@@ -78,7 +84,8 @@ pub trait SymmetricOperator: Sync {
 fn add_entries(
     a: &(impl SymmetricOperator + ?Sized),
     out: &mut Matrix,
-    (rows, columns): (&[usize], &[usize]),
+    rows: &[usize],
+    columns: &[usize],
     weights: &Matrix,
 ) -> u64 {
     for (c, &column) in columns.iter().enumerate() {
@@ -100,9 +107,14 @@ pub struct Symmetric<'a> {
 
 impl<'a> Symmetric<'a> {
     /// Checks that `matrix` is square and symmetric to rounding, which costs up to two passes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if it is not square, or with an entry that differs from its mirror image.
     pub fn new(matrix: &'a dyn Operator) -> Result<Self, Error> {
         let (nrows, ncols) = matrix.shape();
         Error::require(nrows == ncols, "the matrix", format_args!("{nrows} × {ncols}"), "square")?;
+
         let axis = matrix.fast_axis();
         let roots: Vec<f64> = (0..nrows).map(|i| matrix.entry(i, i).abs().sqrt()).collect();
         for i in 0..nrows {
@@ -110,10 +122,11 @@ impl<'a> Symmetric<'a> {
             matrix.visit(axis, i, &mut |j, value| {
                 let (row, column) = axis.orient((j, i));
                 let scale = value.abs().max(roots[i] * roots[j]);
-                if (value - matrix.entry(row, column)).abs() > 1e-13 * scale {
+                if (value - matrix.entry(row, column)).abs() > SYMMETRY_TOLERANCE * scale {
                     mismatch = Some(j);
                 }
             });
+
             if let Some(j) = mismatch {
                 let mirror = format!("{}, as entry [{j}, {i}] is", matrix.entry(j, i));
                 return Err(Error::invalid(
@@ -147,7 +160,8 @@ impl SymmetricOperator for Symmetric<'_> {
     }
 
     fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {
-        let (k, stored) = (indices.len(), std::cell::Cell::new(0));
+        let k = indices.len();
+        let stored = Cell::new(0);
         out.fill((k, k), true, |i, j| {
             let value = self.entry(indices[i], indices[j]);
             stored.set(stored.get() + u64::from(value != 0.0));
@@ -159,14 +173,16 @@ impl SymmetricOperator for Symmetric<'_> {
     fn add_block(
         &self,
         out: &mut Matrix,
-        (rows, columns): (&[usize], &[usize]),
+        block: (&[usize], &[usize]),
         weights: &Matrix,
         _: Precision,
     ) -> u64 {
-        if rows.iter().copied().eq(0..self.size()) {
+        let (rows, columns) = block;
+        let has_all_rows = rows.iter().copied().eq(0..self.size());
+        if has_all_rows {
             return self.matrix.add_lines(self.axis, out, columns, weights);
         }
-        add_entries(self, out, (rows, columns), weights)
+        add_entries(self, out, rows, columns, weights)
     }
 
     fn add_columns(

@@ -1,33 +1,49 @@
 //! Operations on slices, vectorised for the processor found at run time.
 
+use std::ops::Range;
+
 use pulp::{Arch, Simd, WithSimd};
+
+/// Independent sums in an inner product, which hide the latency of a multiply-add.
+const CHAINS: usize = 4;
+/// Sums of squares that have lost nothing to underflow, and are clear of overflow.
+const SAFE_SQUARES: Range<f64> = 1e-280..1e300;
+/// The largest exponent at which both a power of two and its inverse are normal numbers.
+const LARGEST_EXPONENT: i32 = 1022;
 
 /// The inner product of two slices of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    struct Dot<'a>(&'a [f64], &'a [f64]);
-
-    impl WithSimd for Dot<'_> {
-        type Output = f64;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            let (a, b) = (S::as_simd_f64s(self.0).0, S::as_simd_f64s(self.1).0);
-            let (a, b) = (a.as_chunks::<4>().0, b.as_chunks::<4>().0);
-            let mut sums = [simd.splat_f64s(0.0); 4];
-            for (a, b) in a.iter().zip(b) {
-                for i in 0..4 {
-                    sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
-                }
-            }
-            let pairs = (simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
-            let done = a.len() * 4 * S::F64_LANES;
-            let tail = self.0[done..].iter().zip(&self.1[done..]).map(|(a, b)| a * b);
-            simd.reduce_sum_f64s(simd.add_f64s(pairs.0, pairs.1)) + tail.sum::<f64>()
-        }
-    }
-
     assert_eq!(a.len(), b.len());
-    Arch::new().dispatch(Dot(a, b))
+    Arch::new().dispatch(Dot { a, b })
+}
+
+struct Dot<'a> {
+    a: &'a [f64],
+    b: &'a [f64],
+}
+
+impl WithSimd for Dot<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (a_vectors, _) = S::as_simd_f64s(self.a);
+        let (b_vectors, _) = S::as_simd_f64s(self.b);
+        let (a_groups, _) = a_vectors.as_chunks::<CHAINS>();
+        let (b_groups, _) = b_vectors.as_chunks::<CHAINS>();
+
+        let mut sums = [simd.splat_f64s(0.0); CHAINS];
+        for (a, b) in a_groups.iter().zip(b_groups) {
+            for i in 0..CHAINS {
+                sums[i] = simd.mul_add_e_f64s(a[i], b[i], sums[i]);
+            }
+        }
+        let lanes = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+
+        let done = a_groups.len() * CHAINS * S::F64_LANES;
+        let tail = self.a[done..].iter().zip(&self.b[done..]).map(|(a, b)| a * b);
+        simd.reduce_sum_f64s(lanes) + tail.sum::<f64>()
+    }
 }
 
 /// `out += scale · x`, for slices of one length.
@@ -41,7 +57,9 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
 
 /// Four calls of [`add_scaled`] with the same bits, in one sweep that keeps four memory streams busy.
 /// The slices of `x` may be longer than `out`.
-pub(crate) fn add_four(out: &mut [f64], [p, q, r, s]: [f64; 4], [a, b, c, d]: [&[f64]; 4]) {
+pub(crate) fn add_four(out: &mut [f64], scales: [f64; 4], x: [&[f64]; 4]) {
+    let [p, q, r, s] = scales;
+    let [a, b, c, d] = x;
     Arch::new().dispatch(
         #[inline(always)]
         || {
@@ -60,9 +78,11 @@ pub fn largest(x: &[f64]) -> f64 {
 /// The Euclidean norm, free of overflow and underflow. NaN if an entry is.
 pub fn norm(x: &[f64]) -> f64 {
     let squares = dot(x, x);
-    if squares.is_nan() || (1e-280..1e300).contains(&squares) {
+    if squares.is_nan() || SAFE_SQUARES.contains(&squares) {
         return squares.sqrt();
     }
+
+    // ‖x‖ = m·‖x/m‖, for the largest magnitude m.
     let largest = largest(x);
     if largest == 0.0 || largest.is_infinite() {
         return largest;
@@ -75,7 +95,8 @@ pub fn norm(x: &[f64]) -> f64 {
 /// Scaling by it changes no digit, so it is a free guard against overflow.
 pub fn unit_scale(magnitude: f64) -> f64 {
     if magnitude > 0.0 && magnitude.is_finite() {
-        2f64.powi(-(magnitude.log2().floor() as i32).clamp(-1022, 1022))
+        let exponent = magnitude.log2().floor() as i32;
+        2f64.powi(-exponent.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT))
     } else {
         1.0
     }

@@ -42,16 +42,15 @@ impl Layout {
     fn of<T>(view: MatRef<'_, T>) -> Option<Self> {
         #[cfg(feature = "openblas")]
         stop_openblas_threads();
+
         let rows = c_int::try_from(view.nrows()).ok().filter(|&rows| rows > 0)?;
         let columns = c_int::try_from(view.ncols()).ok().filter(|&columns| columns > 0)?;
-        let leading = |inner: isize, length: c_int, outer: isize, count: c_int| {
-            let outer = if count == 1 { length } else { c_int::try_from(outer).ok()? };
-            ((inner == 1 || length == 1) && outer >= length).then_some(outer)
-        };
-        let layout = |row_major| move |leading| Self { row_major, rows, columns, leading };
-        let (down, across) = (view.row_stride(), view.col_stride());
-        (leading(down, rows, across, columns).map(layout(false)))
-            .or_else(|| leading(across, columns, down, rows).map(layout(true)))
+
+        if let Some(leading) = leading_dimension(view) {
+            return Some(Self { row_major: false, rows, columns, leading });
+        }
+        let leading = leading_dimension(view.transpose())?;
+        Some(Self { row_major: true, rows, columns, leading })
     }
 
     fn order(self) -> CBLAS_LAYOUT {
@@ -60,8 +59,20 @@ impl Layout {
 
     /// How a call in the order of `out` must read this view to see it, or its transpose.
     fn seen_from(self, out: Self, transposed: bool) -> CBLAS_TRANSPOSE {
-        if (self.row_major != out.row_major) != transposed { CblasTrans } else { CblasNoTrans }
+        let other_order = self.row_major != out.row_major;
+        if other_order != transposed { CblasTrans } else { CblasNoTrans }
     }
+}
+
+/// The distance between the columns of `view`, if BLAS can read it in column-major order.
+fn leading_dimension<T>(view: MatRef<'_, T>) -> Option<c_int> {
+    let height = c_int::try_from(view.nrows()).ok()?;
+    let distance =
+        if view.ncols() == 1 { height } else { c_int::try_from(view.col_stride()).ok()? };
+
+    let columns_are_contiguous = view.row_stride() == 1 || height == 1;
+    let columns_are_apart = distance >= height;
+    (columns_are_contiguous && columns_are_apart).then_some(distance)
 }
 
 #[cfg(feature = "openblas")]
@@ -84,6 +95,7 @@ macro_rules! routines {
                     false => Faer.solve_lower(x, lower),
                 };
             };
+
             let triangle = if l.row_major == out.row_major { CblasLower } else { CblasUpper };
             // SAFETY: the layouts describe the two views exactly, and their shapes agree.
             unsafe {
@@ -110,6 +122,7 @@ macro_rules! routines {
                 let [Some(c), Some(l), Some(r)] = [out.rb(), a, b].map(Layout::of) else {
                     return Faer.add_product(out, scale, a, b);
                 };
+
                 // SAFETY: the layouts describe the three views exactly, and their shapes agree.
                 unsafe {
                     cblas_sys::$gemm(
@@ -136,6 +149,7 @@ macro_rules! routines {
                 let [Some(c), Some(l)] = [out.rb(), a].map(Layout::of) else {
                     return Faer.add_gram(out, scale, a);
                 };
+
                 // SAFETY: the layouts describe the two views exactly, and their shapes agree.
                 unsafe {
                     cblas_sys::$syrk(
@@ -157,11 +171,15 @@ macro_rules! routines {
             fn cholesky(&self, a: MatMut<$T>) -> Result<(), NotSemidefinite> {
                 assert_eq!(a.nrows(), a.ncols());
                 let Some(l) = Layout::of(a.rb()) else { return Faer.cholesky(a) };
-                let (triangle, mut info) = (if l.row_major { b'U' } else { b'L' } as c_char, 0);
+
+                // The lower triangle by rows is the upper one by columns.
+                let triangle = if l.row_major { b'U' } else { b'L' } as c_char;
+                let mut info = 0;
                 // SAFETY: the layout describes the square view exactly.
                 unsafe {
                     lapack_sys::$potrf(&triangle, &l.rows, a.as_ptr_mut(), &l.leading, &mut info);
                 }
+
                 // Some providers let NaN through.
                 let finite = (0..a.nrows()).all(|i| a[(i, i)].is_finite());
                 if info == 0 && finite { Ok(()) } else { Err(NotSemidefinite) }

@@ -10,8 +10,11 @@ fn invert(
     precision: Precision,
     g: &Matrix,
 ) -> Result<(Matrix, bool), NotSemidefinite> {
-    let (mut factor, mut inverse, k) = (BlockFactor::default(), identity(g.nrows()), g.nrows());
+    let k = g.nrows();
+    let mut factor = BlockFactor::default();
     factor.factor(backend, precision, 0.0, &mut |out| out.fill((k, k), true, |i, j| g[(i, j)]))?;
+
+    let mut inverse = identity(k);
     factor.solve(backend, &mut inverse, &mut Matrix::default());
     Ok((inverse, factor.is_singular()))
 }
@@ -19,7 +22,8 @@ fn invert(
 /// The four conditions that define X = A⁺.
 #[track_caller]
 fn assert_penrose(a: &Matrix, x: &Matrix) {
-    let (ax, xa) = (product(a, x), product(x, a));
+    let ax = product(a, x);
+    let xa = product(x, a);
     assert_close(&product(&ax, a), a, 1e-9);
     assert_close(&product(&xa, x), x, 1e-9);
     assert_close(&transpose(&ax), &ax, 1e-9);
@@ -42,11 +46,12 @@ fn a_block_of_any_rank_gets_its_pseudoinverse() {
 #[test]
 fn single_precision_inverts_roughly_and_gives_way_on_a_singular_block() {
     for &backend in BACKENDS {
-        let g = definite(20).1;
-        let inverse = invert(backend, Precision::Single, &g).unwrap().0;
+        let g = definite(20);
+        let (inverse, _) = invert(backend, Precision::Single, &g).unwrap();
         assert_close(&product(&g, &inverse), &identity(20), 1e-5);
+
         let ones = Matrix::from_fn(4, 4, |_, _| 1.0);
-        let inverse = invert(backend, Precision::Single, &ones).unwrap().0;
+        let (inverse, _) = invert(backend, Precision::Single, &ones).unwrap();
         assert_close(&inverse, &Matrix::from_fn(4, 4, |_, _| 1.0 / 16.0), 1e-15);
     }
 }
@@ -75,12 +80,14 @@ fn pseudoinverse_meets_the_penrose_conditions_in_every_shape() {
 
 #[test]
 fn units_of_independent_lines_do_not_change_the_rank() {
-    let (plain, unit) = (random(10, 3, 1), [1.0, 1e-20, 1e20]);
+    let plain = random(10, 3, 1);
+    let unit = [1.0, 1e-20, 1e20];
     let tall = Matrix::from_fn(10, 3, |i, j| plain[(i, j)] * unit[j]);
     let x = Pseudoinverse::new(&tall).solve(&product(&plain, &Matrix::column(vec![1.0; 3])));
     (0..3).for_each(|j| assert!((x[(j, 0)] * unit[j] - 1.0).abs() < 1e-12));
 
     // In the span of the rows, so it is the solution of least norm.
-    let (wide, x) = (transpose(&tall), product(&plain, &random(3, 1, 2)));
+    let x = product(&plain, &random(3, 1, 2));
+    let wide = transpose(&tall);
     assert_close(&Pseudoinverse::new(&wide).solve(&product(&wide, &x)), &x, 1e-12);
 }

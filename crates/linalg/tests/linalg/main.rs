@@ -38,12 +38,17 @@ fn identity(n: usize) -> Matrix {
     Matrix::from_fn(n, n, |i, j| f64::from(i == j))
 }
 
-/// A well-conditioned lower triangle L with a positive diagonal, and L·Lᵀ.
-fn definite(n: usize) -> (Matrix, Matrix) {
+/// A well-conditioned lower triangle L with a positive diagonal.
+fn definite_factor(n: usize) -> Matrix {
     let mut factor = lower(&random(n, n, 9));
     factor.add_scaled(2.0 + (n as f64).sqrt(), &identity(n));
-    let a = product(&factor, &transpose(&factor));
-    (factor, a)
+    factor
+}
+
+/// L·Lᵀ, for the L of [`definite_factor`].
+fn definite(n: usize) -> Matrix {
+    let factor = definite_factor(n);
+    product(&factor, &transpose(&factor))
 }
 
 #[track_caller]

@@ -9,21 +9,23 @@ use sketchmo_linalg::{
 use crate::*;
 
 /// An operator with only the required methods.
-struct Entries<'a>(&'a Matrix);
+struct Entries<'a> {
+    matrix: &'a Matrix,
+}
 
 impl Operator for Entries<'_> {
     fn shape(&self) -> (usize, usize) {
-        (self.0.nrows(), self.0.ncols())
+        self.matrix.view().shape()
     }
 
     fn entry(&self, row: usize, column: usize) -> f64 {
-        self.0[(row, column)]
+        self.matrix[(row, column)]
     }
 }
 
 fn sparse(a: &Matrix) -> Sparse {
     let all = (0..a.ncols()).flat_map(|j| (0..a.nrows()).map(move |i| (i, j, a[(i, j)])));
-    let entries: Vec<_> = all.filter(|entry| entry.2 != 0.0).collect();
+    let entries: Vec<_> = all.filter(|&(_, _, value)| value != 0.0).collect();
     Sparse::from_triplets(a.nrows(), a.ncols(), &entries).unwrap()
 }
 
@@ -34,22 +36,30 @@ fn pick(a: &Matrix, rows: &[usize]) -> Matrix {
 fn assert_is(operator: &dyn Operator, a: &Matrix) {
     let (m, n) = operator.shape();
     assert_close(&Matrix::from_fn(m, n, |i, j| operator.entry(i, j)), a, 0.0);
-    let (mut out, mut scratch) = (Matrix::default(), Vec::new());
+
+    let mut out = Matrix::default();
+    let mut scratch = Vec::new();
     for (axis, b) in [(Axis::Rows, a.clone()), (Axis::Columns, transpose(a))] {
         // With repeats, and enough of them for the larger matrix to be divided among threads.
         let lines: Vec<usize> = (0..b.nrows().min(65) + 2).map(|i| 7 * i % b.nrows()).collect();
-        let (block, x, weights) =
-            (pick(&b, &lines), random(b.ncols(), 2, 3), random(lines.len(), 2, 4));
+        let block = pick(&b, &lines);
+        let x = random(b.ncols(), 2, 3);
+        let weights = random(lines.len(), 2, 4);
+
         operator.multiply(axis, &mut out, &x);
         assert_close(&out, &product(&b, &x), 1e-11);
+
         operator.dot_lines(axis, &mut out, &lines, &x);
         assert_close(&out, &product(&block, &x), 1e-11);
+
         operator.gram(axis, &mut out, &lines, &mut scratch);
         assert_close(&lower(&out), &lower(&product(&block, &transpose(&block))), 1e-11);
+
         out.clone_from(&x);
         operator.add_lines(axis, &mut out, &lines, &weights);
         out.add_scaled(-1.0, &x);
         assert_close(&out, &product(&transpose(&block), &weights), 1e-11);
+
         let squares = |i, _| (0..b.ncols()).map(|j| b[(i, j)].powi(2)).sum();
         let norms = Matrix::column(operator.squared_norms(axis));
         assert_close(&norms, &Matrix::from_fn(b.nrows(), 1, squares), 1e-11);
@@ -64,13 +74,14 @@ fn every_storage_gives_the_products_of_its_entries() {
         a.as_mut_slice().iter_mut().filter(|value| **value < -0.2).for_each(|value| *value = 0.0);
         let by_rows = Array2::from_shape_fn((m, n), |place| a[place]);
         let spread = Array2::from_shape_fn((m, 2 * n), |(i, j)| a[(m - 1 - i, j / 2)]);
+
         for &backend in BACKENDS {
             assert_is(&Dense::new(&a).backend(backend), &a);
             assert_is(&Dense::new(&by_rows).backend(backend), &a);
             assert_is(&Dense::new(&spread.slice(s![..;-1, ..;2])).backend(backend), &a);
         }
         assert_is(&sparse(&a), &a);
-        assert_is(&Entries(&a), &a);
+        assert_is(&Entries { matrix: &a }, &a);
     }
 }
 
@@ -84,19 +95,29 @@ fn stacking_joins_a_multiple_of_the_identity() {
 }
 
 fn assert_is_symmetric(operator: &dyn SymmetricOperator, a: &Matrix) {
-    let (n, rows, columns, double) = (a.nrows(), [4, 0, 2], [2, 5], Precision::Double);
-    let (mut out, x, weights) = (Matrix::default(), random(n, 2, 1), random(2, 2, 2));
+    let n = a.nrows();
+    let rows = [4, 0, 2];
+    let columns = [2, 5];
+    let double = Precision::Double;
+    let x = random(n, 2, 1);
+    let weights = random(2, 2, 2);
+    let mut out = Matrix::default();
     let strip = transpose(&pick(a, &columns));
     assert_eq!(operator.diagonal(), (0..n).map(|i| a[(i, i)]).collect::<Vec<_>>());
+
     operator.block(Target::Double(&mut out), &rows, &columns);
     assert_close(&out, &pick(&strip, &rows), 1e-13);
+
     operator.principal(Target::Double(&mut out), &rows);
     assert_close(&lower(&out), &lower(&pick(&transpose(&pick(a, &rows)), &rows)), 1e-13);
+
     operator.apply(&mut out, &x, double);
     assert_close(&out, &product(a, &x), 1e-12);
+
     out.reset(n, 2);
     operator.add_columns(&mut out, &columns, &weights, double);
     assert_close(&out, &product(&strip, &weights), 1e-12);
+
     for rows in [rows.to_vec(), (0..n).collect()] {
         out.reset(rows.len(), 2);
         operator.add_block(&mut out, (&rows, &columns), &weights, double);
@@ -106,7 +127,7 @@ fn assert_is_symmetric(operator: &dyn SymmetricOperator, a: &Matrix) {
 
 #[test]
 fn symmetric_and_shifted_operators_give_the_products_of_their_entries() {
-    let a = definite(7).1;
+    let a = definite(7);
     let shifted = Matrix::from_fn(7, 7, |i, j| a[(i, j)] + if i == j { i as f64 } else { 0.0 });
     for general in [&Dense::new(&a) as &dyn Operator, &sparse(&a)] {
         let symmetric = Symmetric::new(general).unwrap();
@@ -128,12 +149,14 @@ fn sparse_entries_are_sorted_summed_and_checked() {
     let a = Sparse::from_triplets(2, 3, &[(1, 2, 1.0), (0, 1, 2.0), (1, 2, 3.0), (1, 0, 5.0)]);
     let a = a.unwrap();
     assert_eq!(a.triplets().collect::<Vec<_>>(), [(0, 1, 2.0), (1, 0, 5.0), (1, 2, 4.0)]);
+
     let compressed =
         |axis, starts, at, values| Sparse::from_compressed(axis, (2, 3), starts, at, values);
     assert_eq!(compressed(Axis::Rows, &[0, 1, 3], &[1, 2, 0], &[2.0, 4.0, 5.0]).unwrap(), a);
     assert_eq!(compressed(Axis::Columns, &[0, 1, 2, 3], &[1, 0, 1], &[5.0, 2.0, 4.0]).unwrap(), a);
     assert!(compressed(Axis::Rows, &[0, 2, 1], &[0], &[1.0]).is_err());
     assert!(compressed(Axis::Rows, &[0, 1, 1], &[3], &[1.0]).is_err());
+
     let overflowing = Sparse::from_triplets(1, 1, &[(0, 0, f64::MAX), (0, 0, f64::MAX)]);
     assert!(matches!(overflowing, Err(Error::NotFinite { .. })));
 }
