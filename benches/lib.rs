@@ -9,6 +9,9 @@ pub const FEATURES: [usize; 2] = [8, 54];
 pub const PRECISIONS: [(Precision, &str); 2] =
     [(Precision::Single, "f32"), (Precision::Double, "f64")];
 
+/// A product of [`Problem`], which returns the number of entries evaluated.
+pub type Product = fn(&Problem, &mut Matrix, Precision) -> u64;
+
 const POINTS: usize = 16_384;
 const COLUMNS: usize = 2_048;
 
@@ -30,6 +33,7 @@ impl Problem {
             weights: uniform(COLUMNS, targets),
             x: uniform(POINTS, targets),
         };
+
         let evaluated = problem.add_columns(&mut problem.output(), Precision::Single);
         assert_eq!(evaluated, (POINTS * COLUMNS) as u64, "entries were skipped");
         problem

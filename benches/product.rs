@@ -4,10 +4,19 @@
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode, Throughput};
-use sketchmo_benches::{FEATURES, PRECISIONS, Problem};
-use sketchmo_linalg::{Matrix, Precision};
+use sketchmo_benches::{FEATURES, PRECISIONS, Problem, Product};
 
-type Product = fn(&Problem, &mut Matrix, Precision) -> u64;
+struct Case {
+    name: &'static str,
+    product: Product,
+    targets: usize,
+}
+
+const CASES: [Case; 3] = [
+    Case { name: "add_columns", product: Problem::add_columns, targets: 1 },
+    Case { name: "add_columns_10_targets", product: Problem::add_columns, targets: 10 },
+    Case { name: "apply", product: Problem::apply, targets: 1 },
+];
 
 fn main() {
     let mut criterion = Criterion::default()
@@ -15,12 +24,8 @@ fn main() {
         .warm_up_time(Duration::from_millis(300))
         .measurement_time(Duration::from_secs(2))
         .configure_from_args();
-    let products: [(&str, Product, usize); 3] = [
-        ("add_columns", Problem::add_columns, 1),
-        ("add_columns_10_targets", Problem::add_columns, 10),
-        ("apply", Problem::apply, 1),
-    ];
-    for (name, product, targets) in products {
+
+    for Case { name, product, targets } in CASES {
         let mut group = criterion.benchmark_group(name);
         group.sampling_mode(SamplingMode::Flat);
         for features in FEATURES {

@@ -6,6 +6,9 @@ use std::sync::Arc;
 
 use sketchmo_linalg::Error;
 
+/// A Matérn radius at which exp(−r) is 0. The cap keeps the polynomial factor from making ∞ · 0.
+const LARGEST_RADIUS: f64 = 1000.0;
+
 /// A user's own kernel. It must be symmetric and positive semidefinite.
 pub trait KernelFunction: Send + Sync {
     /// k(x, y).
@@ -102,7 +105,12 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// Takes one γ for all features, or one for each. Every γ must be finite and at least 0.
+    /// Takes one γ for all features, or one for each.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if there is no γ, if a γ or a polynomial's degree is negative or not
+    /// finite, or if its constant term is not finite.
     pub fn new(family: Family, gamma: &[f64]) -> Result<Self, Error> {
         Error::require(!gamma.is_empty(), "gamma", "empty", "one value, or one per feature")?;
         let check = |name, value: f64| {
@@ -128,11 +136,11 @@ impl Kernel {
 
     /// k(x, y), for two points with the same features.
     pub fn value(&self, x: &[f64], y: &[f64]) -> f64 {
-        // exp(−1000) is 0, and the cap keeps the polynomial factor from making that ∞ · 0.
         let radius = |twice_nu: f64| {
             let squared = self.sum(x, y, |gamma, x, y| (gamma * (x - y)).powi(2));
-            (twice_nu * squared).sqrt().clamp(0.0, 1000.0)
+            (twice_nu * squared).sqrt().clamp(0.0, LARGEST_RADIUS)
         };
+
         match &self.family {
             Family::Rbf => (-self.sum(x, y, |gamma, x, y| gamma * (x - y) * (x - y))).exp(),
             Family::Laplacian => (-self.sum(x, y, |gamma, x, y| gamma * (x - y).abs())).exp(),

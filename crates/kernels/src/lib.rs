@@ -1,17 +1,17 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
+// Blocks of registers are indexed by constants, in loops that the compiler unrolls.
+#![allow(clippy::needless_range_loop)]
 
-mod blocks;
+mod fused;
 mod kernel;
 mod matrix;
-mod order;
 mod points;
-mod products;
+mod product;
+mod profile;
+mod scratch;
 mod shape;
 mod simd;
-mod sources;
-mod sweep;
-mod tile;
 
 pub use kernel::{Family, Kernel, KernelFunction};
 pub use matrix::KernelMatrix;

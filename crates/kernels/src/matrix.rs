@@ -2,20 +2,15 @@
 
 use std::fmt;
 
-use rayon::prelude::*;
 use sketchmo_linalg::{
     AsView, Error, MatRef, Matrix, Precision, Solo, SymmetricOperator, Target, Team, check_finite,
 };
 
+use crate::fused::Fused;
+use crate::kernel::Kernel;
 use crate::points::Points;
-use crate::shape::{Metric, Shape};
-use crate::tile::{Staging, TILE, Tile};
-use crate::{Kernel, Level, order};
-
-/// The rows in a tile of a custom kernel, or of a few queries: few, to keep all threads busy.
-const SMALL_TILE: usize = 32;
-/// Up to this many queries get small tiles.
-const FEW_QUERIES: usize = 2 * TILE;
+use crate::product::{Block, Product};
+use crate::simd::Level;
 
 /// The matrix of k(xᵢ, xⱼ) over a set of points, computed on demand.
 ///
@@ -24,35 +19,36 @@ const FEW_QUERIES: usize = 2 * TILE;
 /// an index out of range or operands of the wrong shape in a [`SymmetricOperator`] method are a
 /// bug in the caller, and panic.
 pub struct KernelMatrix<'a> {
-    pub(crate) kernel: Kernel,
-    pub(crate) shape: Shape,
-    pub(crate) points: Points,
-    pub(crate) tiles: Vec<Tile>,
-    pub(crate) features_per_entry: f64,
-    pub(crate) level: Level,
-    pub(crate) team: &'a dyn Team,
+    kernel: Kernel,
+    size: usize,
+    features: usize,
+    product: Box<dyn Product>,
+    level: Level,
+    team: &'a dyn Team,
 }
 
 impl<'a> KernelMatrix<'a> {
-    /// The matrix of `kernel` over the rows of `points`, which must be finite.
+    /// The matrix of `kernel` over the rows of `points`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if there are no points, or if the kernel has neither one γ nor one for each
+    /// feature. [`Error::NotFinite`] if a coordinate is not finite.
     pub fn new(kernel: &Kernel, points: &(impl AsView + ?Sized)) -> Result<Self, Error> {
         Self::from_view(kernel, points.as_view())
     }
 
     fn from_view(kernel: &Kernel, view: MatRef<'_, f64>) -> Result<Self, Error> {
-        let ((n, d), gammas) = (view.shape(), kernel.gamma().len());
-        Error::require(n > 0, "the number of points", n, "at least 1")?;
-        let requirement = format_args!("1, or one for each of the {d} features");
-        Error::require(gammas == 1 || gammas == d, "the number of gammas", gammas, requirement)?;
-        let (points, shape) = (Points::new("points", view)?, Shape::new(kernel, d));
+        let (size, features) = view.shape();
+        Error::require(size > 0, "the number of points", size, "at least 1")?;
+        let gammas = kernel.gamma().len();
+        let gammas_fit = gammas == 1 || gammas == features;
+        let requirement = format_args!("1, or one for each of the {features} features");
+        Error::require(gammas_fit, "the number of gammas", gammas, requirement)?;
+
+        let product = Box::new(Fused::new(kernel, Points::new("points", view)?));
         let level = Level::default();
-        let tiles =
-            tiles((&shape, level), (&points, TILE), &[Precision::Single, Precision::Double]);
-        let work: usize = tiles.iter().map(|tile| tile.rows.len() * tile.varying.len()).sum();
-        let features_per_entry =
-            if shape.metric == Metric::Opaque { d as f64 } else { work as f64 / n as f64 };
-        let kernel = kernel.clone();
-        Ok(Self { kernel, shape, points, tiles, features_per_entry, level, team: &Solo })
+        Ok(Self { kernel: kernel.clone(), size, features, product, level, team: &Solo })
     }
 
     /// Shares [`add_columns`](SymmetricOperator::add_columns) and
@@ -65,11 +61,17 @@ impl<'a> KernelMatrix<'a> {
 
     /// Uses this instruction set instead of the fastest, for tests and benchmarks.
     #[must_use]
-    pub fn level(self, level: Level) -> Self {
+    pub fn level(mut self, level: Level) -> Self {
+        self.product.set_level(level);
         Self { level, ..self }
     }
 
     /// K(queries, points) · weights, in `f64`, on this process's threads and without its team.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] unless the queries have the points' features and `weights` has a row for
+    /// each point. [`Error::NotFinite`] if either holds a number that is not finite.
     pub fn predict(
         &self,
         queries: &(impl AsView + ?Sized),
@@ -79,102 +81,67 @@ impl<'a> KernelMatrix<'a> {
     }
 
     fn predict_view(&self, queries: MatRef<'_, f64>, weights: &Matrix) -> Result<Matrix, Error> {
-        let (n, d) = (self.points.count, self.points.features);
-        let (features, rows) = (queries.ncols(), weights.nrows());
-        let requirement = format_args!("{d}, as in the training points");
-        Error::require(features == d, "the number of features", features, requirement)?;
-        let requirement = format_args!("{n}, one for each training point");
-        Error::require(rows == n, "the number of rows of weights", rows, requirement)?;
+        let features = queries.ncols();
+        let requirement = format_args!("{}, as in the training points", self.features);
+        Error::require(features == self.features, "the number of features", features, requirement)?;
+        let rows = weights.nrows();
+        let requirement = format_args!("{}, one for each training point", self.size);
+        Error::require(rows == self.size, "the number of rows of weights", rows, requirement)?;
         check_finite("weights", weights.view())?;
-        let queries = Points::new("queries", queries)?;
-        let size = if queries.count <= FEW_QUERIES { SMALL_TILE } else { TILE };
-        let tiles = tiles((&self.shape, self.level), (&queries, size), &[Precision::Double]);
-        // In the order of the tiles, panels are compact and far ones are skipped whole.
-        let order: Vec<usize> = self.tiles.iter().flat_map(|tile| &tile.rows).copied().collect();
-        let mut out = Matrix::zeros(queries.count, weights.ncols());
-        let columns = (&order[..], |c| order[c]);
-        self.add_product(
-            &mut out,
-            (&queries, &tiles),
-            columns,
-            (weights, Precision::Double),
-            &Solo,
-        );
-        Ok(out)
+
+        self.product.predict(queries, weights)
     }
 
     /// The memory that this matrix holds, without the scratch that threads keep between calls.
     pub fn bytes(&self) -> u64 {
-        (self.points.bytes() + self.tiles.iter().map(Tile::bytes).sum::<usize>()) as u64
+        self.product.bytes() as u64
     }
 
     /// The mean number of features that a product works on for each entry. Those that are constant
     /// within a tile, as indicators mostly are, do not count.
     pub fn features_per_entry(&self) -> f64 {
-        self.features_per_entry
+        self.product.features_per_entry()
     }
-
-    pub(crate) fn value(&self, row: usize, column: usize) -> f64 {
-        self.kernel.value(self.points.get(row), self.points.get(column))
-    }
-
-    pub(crate) fn self_value(&self, index: usize) -> f64 {
-        if self.shape.is_distance() { 1.0 } else { self.value(index, index) }
-    }
-}
-
-fn tiles(
-    setting: (&Shape, Level),
-    (points, size): (&Points, usize),
-    precisions: &[Precision],
-) -> Vec<Tile> {
-    let size = if setting.0.metric == Metric::Opaque { SMALL_TILE } else { size };
-    let pack = |staging: &mut Staging, rows: &Vec<usize>| {
-        let mut tile = Tile::default();
-        tile.pack(setting, (points, rows), precisions, staging);
-        tile
-    };
-    let groups = order::groups(setting, points, size);
-    groups.par_iter().with_min_len(16).map_init(Staging::default, pack).collect()
 }
 
 /// Checks the operands of `out += K[rows, columns] · weights`.
 #[track_caller]
-fn check_shapes(out: &Matrix, (rows, columns): (usize, usize), weights: &Matrix) {
+fn check_shapes(out: &Matrix, rows: usize, columns: usize, weights: &Matrix) {
     assert_eq!(weights.nrows(), columns, "the weights need one row for each column");
     assert_eq!((out.nrows(), out.ncols()), (rows, weights.ncols()), "the shape of the product");
 }
 
 impl SymmetricOperator for KernelMatrix<'_> {
     fn size(&self) -> usize {
-        self.points.count
+        self.size
     }
 
     fn entry(&self, row: usize, column: usize) -> f64 {
-        self.value(row, column)
+        self.product.entry(row, column)
     }
 
     fn diagonal(&self) -> Vec<f64> {
-        (0..self.size()).map(|i| self.self_value(i)).collect()
+        (0..self.size()).map(|i| self.product.diagonal_entry(i)).collect()
     }
 
     fn block(&self, out: Target<'_>, rows: &[usize], columns: &[usize]) -> u64 {
-        self.fill(out, (rows, columns), false)
+        self.product.fill(out, Block::new(rows, columns))
     }
 
     fn principal(&self, out: Target<'_>, indices: &[usize]) -> u64 {
-        self.fill(out, (indices, indices), true)
+        self.product.fill(out, Block::principal(indices))
     }
 
     fn add_block(
         &self,
         out: &mut Matrix,
-        (rows, columns): (&[usize], &[usize]),
+        block: (&[usize], &[usize]),
         weights: &Matrix,
         precision: Precision,
     ) -> u64 {
-        check_shapes(out, (rows.len(), columns.len()), weights);
-        self.add_tiles(out, (rows, columns), weights, precision)
+        let (rows, columns) = block;
+        check_shapes(out, rows.len(), columns.len(), weights);
+        self.product.add_block(out, Block::new(rows, columns), weights, precision)
     }
 
     fn add_columns(
@@ -184,15 +151,14 @@ impl SymmetricOperator for KernelMatrix<'_> {
         weights: &Matrix,
         precision: Precision,
     ) -> u64 {
-        check_shapes(out, (self.size(), columns.len()), weights);
-        let rows = (&self.points, &self.tiles[..]);
-        self.add_product(out, rows, (columns, |c| c), (weights, precision), self.team)
+        check_shapes(out, self.size, columns.len(), weights);
+        self.product.add_columns(out, columns, weights, precision, self.team)
     }
 
     fn apply(&self, out: &mut Matrix, x: &Matrix, precision: Precision) -> u64 {
         out.reset(self.size(), x.ncols());
-        check_shapes(out, (self.size(), self.size()), x);
-        self.add_symmetric(out, x, precision)
+        check_shapes(out, self.size, self.size, x);
+        self.product.add_symmetric(out, x, precision, self.team)
     }
 }
 
@@ -200,8 +166,8 @@ impl fmt::Debug for KernelMatrix<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("KernelMatrix")
             .field("kernel", &self.kernel)
-            .field("points", &self.points.count)
-            .field("features", &self.points.features)
+            .field("points", &self.size)
+            .field("features", &self.features)
             .field("level", &self.level)
             .finish_non_exhaustive()
     }

@@ -4,7 +4,12 @@ use std::f64::consts::{LN_2, LOG2_E};
 
 use sketchmo_linalg::Precision;
 
-use crate::{Family, Kernel};
+use crate::kernel::{Family, Kernel};
+use crate::profile::Profile;
+
+/// Entries below these may be skipped, in `f32` and in `f64`.
+const NEGLIGIBLE_SINGLE: f64 = 1e-8;
+const NEGLIGIBLE_DOUBLE: f64 = 1e-18;
 
 /// How two scaled points give one number, u.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,17 +24,6 @@ pub(crate) enum Metric {
     Opaque,
 }
 
-/// How u gives the entry.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Profile {
-    /// 2^−u.
-    Exponential,
-    /// (1 + linear·r + quadratic·r²) · 2^−r, with r = √u.
-    Matern { linear: f64, quadratic: f64 },
-    /// u^degree.
-    Power { degree: f64 },
-}
-
 /// A kernel with every constant folded into the scales.
 pub(crate) struct Shape {
     pub metric: Metric,
@@ -38,8 +32,8 @@ pub(crate) struct Shape {
     pub scales: Vec<f64>,
     /// The largest |dk/du|, which turns an error in u into one in the entry.
     pub slope: f64,
-    /// The u beyond which entries are negligible, in single and in double precision.
-    reach: [f64; 2],
+    reach_single: f64,
+    reach_double: f64,
 }
 
 impl Shape {
@@ -58,6 +52,8 @@ impl Shape {
             Family::Linear => (Metric::Dot { offset: 0.0 }, Profile::Power { degree: 1.0 }, 1.0),
             Family::Custom(_) => (Metric::Opaque, Profile::Power { degree: 1.0 }, 1.0),
         };
+
+        // Powers of two are cheaper than those of e, so log₂e goes into the scales.
         let scale = |&gamma: &f64| match kernel.family() {
             Family::Rbf => gamma.sqrt() * LOG2_E.sqrt(),
             Family::Laplacian | Family::Matern12 => gamma * LOG2_E,
@@ -68,31 +64,27 @@ impl Shape {
         };
         let scales = kernel.gamma().iter().cycle().take(features).map(scale);
         let scales = scales.map(|scale| scale.min(f64::MAX)).collect();
-        Self { metric, profile, scales, slope, reach: [1e-8, 1e-18].map(|k| profile.inverse(k)) }
+
+        let reach_single = profile.inverse(NEGLIGIBLE_SINGLE);
+        let reach_double = profile.inverse(NEGLIGIBLE_DOUBLE);
+        Self { metric, profile, scales, slope, reach_single, reach_double }
     }
 
     /// The u beyond which a column is skipped.
     pub fn reach(&self, precision: Precision) -> f64 {
-        self.reach[usize::from(precision == Precision::Double)]
+        match precision {
+            Precision::Single => self.reach_single,
+            Precision::Double => self.reach_double,
+        }
+    }
+
+    /// Whether only the plain kernel function can give the entries.
+    pub fn is_opaque(&self) -> bool {
+        self.metric == Metric::Opaque
     }
 
     /// Whether the entries depend only on x − y.
     pub fn is_distance(&self) -> bool {
         matches!(self.metric, Metric::Squared | Metric::Absolute)
-    }
-}
-
-impl Profile {
-    /// The u at which the entry has fallen to `entry`.
-    fn inverse(self, entry: f64) -> f64 {
-        match self {
-            Self::Exponential => -entry.log2(),
-            Self::Matern { linear, quadratic } => {
-                // A fixed-point iteration, which contracts by about 3/r.
-                let step = |r: f64, _| ((1.0 + r * (linear + r * quadratic)) / entry).log2();
-                (0..8).fold(0.0, step).powi(2)
-            }
-            Self::Power { .. } => f64::INFINITY,
-        }
     }
 }

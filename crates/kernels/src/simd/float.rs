@@ -1,11 +1,12 @@
-//! One set of vector operations for `f32` and `f64`, and storage for either.
-
-use std::ops::{Deref, DerefMut};
+//! One set of vector operations for `f32` and `f64`.
 
 use pulp::bytemuck::{self, Pod};
 use sketchmo_linalg::Real;
 
-use super::Isa;
+use super::isa::Isa;
+
+/// The bytes in a cache line, and in the widest vector.
+pub(super) const CACHE_LINE: usize = 64;
 
 /// Declares operations on vectors.
 macro_rules! declare {
@@ -29,12 +30,18 @@ pub(crate) trait Float: Real + Pod {
     type Vector<S: Isa>: Pod;
 
     /// The number of rows in a strip, which is four cache lines high.
-    const STRIP: usize = 256 / size_of::<Self>();
+    const STRIP: usize = 4 * CACHE_LINE / size_of::<Self>();
 
     // `fma` is a·b + c, and `fnma` is c − a·b.
     declare! {
-        add(a, b); sub(a, b); mul(a, b); min(a, b);
-        abs(a); sqrt(a); fma(a, b, c); fnma(a, b, c);
+        add(a, b);
+        sub(a, b);
+        mul(a, b);
+        min(a, b);
+        abs(a);
+        sqrt(a);
+        fma(a, b, c);
+        fnma(a, b, c);
     }
 
     fn splat<S: Isa>(s: S, value: Self) -> Self::Vector<S>;
@@ -69,10 +76,14 @@ impl Float for f32 {
     type Vector<S: Isa> = S::f32s;
 
     forward! {
-        add(a, b) = add_f32s; sub(a, b) = sub_f32s; mul(a, b) = mul_f32s;
+        add(a, b) = add_f32s;
+        sub(a, b) = sub_f32s;
+        mul(a, b) = mul_f32s;
         min(a, b) = min_f32s;
-        abs(a) = abs_f32s; sqrt(a) = sqrt_f32s;
-        fma(a, b, c) = mul_add_e_f32s; fnma(a, b, c) = negate_mul_add_e_f32s;
+        abs(a) = abs_f32s;
+        sqrt(a) = sqrt_f32s;
+        fma(a, b, c) = mul_add_e_f32s;
+        fnma(a, b, c) = negate_mul_add_e_f32s;
     }
 
     #[inline(always)]
@@ -95,10 +106,14 @@ impl Float for f64 {
     type Vector<S: Isa> = S::f64s;
 
     forward! {
-        add(a, b) = add_f64s; sub(a, b) = sub_f64s; mul(a, b) = mul_f64s;
+        add(a, b) = add_f64s;
+        sub(a, b) = sub_f64s;
+        mul(a, b) = mul_f64s;
         min(a, b) = min_f64s;
-        abs(a) = abs_f64s; sqrt(a) = sqrt_f64s;
-        fma(a, b, c) = mul_add_e_f64s; fnma(a, b, c) = negate_mul_add_e_f64s;
+        abs(a) = abs_f64s;
+        sqrt(a) = sqrt_f64s;
+        fma(a, b, c) = mul_add_e_f64s;
+        fnma(a, b, c) = negate_mul_add_e_f64s;
     }
 
     #[inline(always)]
@@ -114,65 +129,5 @@ impl Float for f64 {
     #[inline(always)]
     fn sums<S: Isa>(s: S, vectors: [S::f64s; 4]) -> [f64; 4] {
         s.sums_f64s(vectors)
-    }
-}
-
-/// Numbers that start on a cache line, so that no vector straddles two.
-#[derive(Default)]
-pub(crate) struct Aligned<T> {
-    storage: Vec<T>,
-    start: usize,
-    len: usize,
-}
-
-impl<T: Float> Aligned<T> {
-    /// Takes this length, with the values that were there before, or with zeros if it has to grow.
-    pub fn reshape(&mut self, len: usize) {
-        let needed = len + 64 / size_of::<T>();
-        if self.storage.len() < needed {
-            self.storage = vec![T::default(); needed];
-            self.start = self.storage.as_ptr().addr().wrapping_neg() % 64 / size_of::<T>();
-        }
-        self.len = len;
-    }
-
-    /// Becomes `len` zeros.
-    pub fn reset(&mut self, len: usize) {
-        self.reshape(len);
-        self.fill(T::default());
-    }
-}
-
-impl<T> Deref for Aligned<T> {
-    type Target = [T];
-
-    #[inline(always)]
-    fn deref(&self) -> &[T] {
-        &self.storage[self.start..][..self.len]
-    }
-}
-
-impl<T> DerefMut for Aligned<T> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [T] {
-        &mut self.storage[self.start..][..self.len]
-    }
-}
-
-/// The same numbers in both precisions.
-#[derive(Default)]
-pub(crate) struct Pair {
-    pub single: Aligned<f32>,
-    pub double: Aligned<f64>,
-}
-
-impl Pair {
-    /// The copy of type `T`.
-    pub fn get<T: Float>(&self) -> &[T] {
-        if size_of::<T>() == size_of::<f32>() {
-            bytemuck::cast_slice(&self.single)
-        } else {
-            bytemuck::cast_slice(&self.double)
-        }
     }
 }

@@ -9,10 +9,22 @@
 use pulp::Simd;
 use pulp::bytemuck::cast;
 
-use super::Float;
-
+/// The x below which 2^x is 0, in `f32`.
 const FLOOR_SINGLE: f32 = -50.0;
+/// The same in `f64`.
 const FLOOR_DOUBLE: f64 = -400.0;
+
+/// The bits below the exponent field, and that field's bias.
+const FRACTION_BITS_SINGLE: u32 = 23;
+const FRACTION_BITS_DOUBLE: u32 = 52;
+const BIAS_SINGLE: f32 = 127.0;
+const BIAS_DOUBLE: f64 = 1023.0;
+/// The fraction's bits in the upper half of an `f64`.
+const UPPER_FRACTION_BITS: u32 = FRACTION_BITS_DOUBLE - 32;
+
+/// Adding this rounds to a whole number, which lands in the low bits.
+const ROUNDER_SINGLE: f32 = 1.5 * (1u32 << FRACTION_BITS_SINGLE) as f32;
+const ROUNDER_DOUBLE: f64 = 1.5 * (1u64 << FRACTION_BITS_DOUBLE) as f64;
 
 // Minimax fits of 2^r in relative error, highest power first, with the constant term held at 1.
 /// On [−1/2, 1/2], to 9e-8.
@@ -40,7 +52,8 @@ pub(crate) trait Isa: Simd {
 
     /// The sum of the lanes of each vector.
     #[inline(always)]
-    fn sums_f32s(self, [a, b, c, d]: [Self::f32s; 4]) -> [f32; 4] {
+    fn sums_f32s(self, vectors: [Self::f32s; 4]) -> [f32; 4] {
+        let [a, b, c, d] = vectors;
         [
             self.reduce_sum_f32s(a),
             self.reduce_sum_f32s(b),
@@ -51,7 +64,8 @@ pub(crate) trait Isa: Simd {
 
     /// The sum of the lanes of each vector.
     #[inline(always)]
-    fn sums_f64s(self, [a, b, c, d]: [Self::f64s; 4]) -> [f64; 4] {
+    fn sums_f64s(self, vectors: [Self::f64s; 4]) -> [f64; 4] {
+        let [a, b, c, d] = vectors;
         [
             self.reduce_sum_f64s(a),
             self.reduce_sum_f64s(b),
@@ -65,17 +79,21 @@ pub(crate) trait Isa: Simd {
 
     #[inline(always)]
     fn exp2_f32s<const N: usize>(self, x: [Self::f32s; N]) -> [Self::f32s; N] {
-        // Adding 1.5 · 2²³ rounds to a whole number, which lands in the low bits.
-        let shift = self.splat_f32s(12_582_912.0 - FLOOR_SINGLE);
-        let (mut r, mut power) = (x, x);
+        let shift = self.splat_f32s(ROUNDER_SINGLE - FLOOR_SINGLE);
+        let mut r = x;
+        let mut power = x;
         for i in 0..N {
             let x = self.max_f32s(x[i], self.splat_f32s(FLOOR_SINGLE));
             let shifted = self.add_f32s(x, shift);
             r[i] = self.sub_f32s(x, self.sub_f32s(shifted, shift));
-            power[i] = cast(self.wrapping_dyn_shl_u32s(cast(shifted), self.splat_u32s(23)));
+            let to_exponent = self.splat_u32s(FRACTION_BITS_SINGLE);
+            power[i] = cast(self.wrapping_dyn_shl_u32s(cast(shifted), to_exponent));
         }
-        let scale = f32::from_bits(((2.0 * 127.0 + FLOOR_SINGLE) as u32) << 23);
-        let mut values = horner(self, &CENTRED_SINGLE.map(|term| term * scale), r);
+
+        // 2^x = 2^r · 2^n
+        let scale =
+            f32::from_bits(((2.0 * BIAS_SINGLE + FLOOR_SINGLE) as u32) << FRACTION_BITS_SINGLE);
+        let mut values = horner_single(self, &CENTRED_SINGLE.map(|term| term * scale), r);
         for i in 0..N {
             values[i] = self.mul_f32s(values[i], power[i]);
         }
@@ -84,22 +102,28 @@ pub(crate) trait Isa: Simd {
 
     #[inline(always)]
     fn exp2_f64s<const N: usize>(self, x: [Self::f64s; N]) -> [Self::f64s; N] {
-        let shift = self.splat_f64s(1.5 * TWO_TO_52);
-        let (mut r, mut power) = (x, x);
+        let shift = self.splat_f64s(ROUNDER_DOUBLE);
+        let mut r = x;
+        let mut power = x;
         for i in 0..N {
             let x = self.max_f64s(x[i], self.splat_f64s(FLOOR_DOUBLE));
             let whole = self.sub_f64s(self.add_f64s(x, shift), shift);
             r[i] = self.sub_f64s(x, whole);
+
             // Adding 2²⁰ puts the exponent field at the bottom of the upper 32 bits, over 32 zeros.
-            let field = self.add_f64s(whole, self.splat_f64s(1_048_576.0 - FLOOR_DOUBLE));
+            let offset = f64::from(1 << UPPER_FRACTION_BITS) - FLOOR_DOUBLE;
+            let field = self.add_f64s(whole, self.splat_f64s(offset));
             power[i] = if Self::IS_SCALAR {
-                cast(cast::<_, u64>(field) << 20)
+                cast(cast::<_, u64>(field) << UPPER_FRACTION_BITS)
             } else {
-                cast(self.wrapping_dyn_shl_u32s(cast(field), self.splat_u32s(20)))
+                cast(self.wrapping_dyn_shl_u32s(cast(field), self.splat_u32s(UPPER_FRACTION_BITS)))
             };
         }
-        let scale = f64::from_bits(((2.0 * 1023.0 + FLOOR_DOUBLE) as u64) << 52);
-        let mut values = horner(self, &CENTRED_DOUBLE.map(|term| term * scale), r);
+
+        // 2^x = 2^r · 2^n
+        let scale =
+            f64::from_bits(((2.0 * BIAS_DOUBLE + FLOOR_DOUBLE) as u64) << FRACTION_BITS_DOUBLE);
+        let mut values = horner_double(self, &CENTRED_DOUBLE.map(|term| term * scale), r);
         for i in 0..N {
             values[i] = self.mul_f64s(values[i], power[i]);
         }
@@ -107,23 +131,29 @@ pub(crate) trait Isa: Simd {
     }
 }
 
-const TWO_TO_52: f64 = (1u64 << 52) as f64;
-
-/// A polynomial at several vectors, term by term, so that no multiply-add waits for the one before.
-#[inline(always)]
-fn horner<S: Isa, T: Float, const N: usize, const TERMS: usize>(
-    s: S,
-    terms: &[T; TERMS],
-    r: [T::Vector<S>; N],
-) -> [T::Vector<S>; N] {
-    let mut values = [T::splat(s, terms[0]); N];
-    for term in 1..TERMS {
-        for i in 0..N {
-            values[i] = T::fma(s, values[i], r[i], T::splat(s, terms[term]));
+/// Defines a polynomial at several vectors, term by term, so that no multiply-add waits for the one
+/// before.
+macro_rules! horner {
+    ($name:ident, $T:ty, $vector:ident, $splat:ident, $fma:ident) => {
+        #[inline(always)]
+        fn $name<S: Simd, const N: usize, const TERMS: usize>(
+            s: S,
+            terms: &[$T; TERMS],
+            r: [S::$vector; N],
+        ) -> [S::$vector; N] {
+            let mut values = [s.$splat(terms[0]); N];
+            for term in 1..TERMS {
+                for i in 0..N {
+                    values[i] = s.$fma(values[i], r[i], s.$splat(terms[term]));
+                }
+            }
+            values
         }
-    }
-    values
+    };
 }
+
+horner!(horner_single, f32, f32s, splat_f32s, mul_add_e_f32s);
+horner!(horner_double, f64, f64s, splat_f64s, mul_add_e_f64s);
 
 impl Isa for pulp::Scalar {
     const HEIGHT: usize = 2;
@@ -185,7 +215,9 @@ mod x86 {
     impl Isa for V4 {
         #[inline(always)]
         fn sums_f32s(self, vectors: [Self::f32s; 4]) -> [f32; 4] {
-            let (f, [a, b, c, d]) = (self.avx512f, cast::<_, [__m512; 4]>(vectors));
+            let f = self.avx512f;
+            let [a, b, c, d] = cast::<_, [__m512; 4]>(vectors);
+
             let ab = f._mm512_add_ps(f._mm512_unpacklo_ps(a, b), f._mm512_unpackhi_ps(a, b));
             let cd = f._mm512_add_ps(f._mm512_unpacklo_ps(c, d), f._mm512_unpackhi_ps(c, d));
             let all = f._mm512_add_ps(
@@ -199,7 +231,9 @@ mod x86 {
 
         #[inline(always)]
         fn sums_f64s(self, vectors: [Self::f64s; 4]) -> [f64; 4] {
-            let (f, [a, b, c, d]) = (self.avx512f, cast::<_, [__m512d; 4]>(vectors));
+            let f = self.avx512f;
+            let [a, b, c, d] = cast::<_, [__m512d; 4]>(vectors);
+
             let ab = f._mm512_add_pd(f._mm512_unpacklo_pd(a, b), f._mm512_unpackhi_pd(a, b));
             let cd = f._mm512_add_pd(f._mm512_unpacklo_pd(c, d), f._mm512_unpackhi_pd(c, d));
             let all = f._mm512_add_pd(
@@ -213,10 +247,13 @@ mod x86 {
         #[inline(always)]
         fn exp2_f32s<const N: usize>(self, mut vectors: [Self::f32s; N]) -> [Self::f32s; N] {
             const DOWN: i32 = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
+            let f = self.avx512f;
+
+            // 2^x = 2^(x − ⌊x⌋) · 2^⌊x⌋
             for vector in &mut vectors {
-                let (f, x) = (self.avx512f, cast(*vector));
+                let x = cast(*vector);
                 let fraction = self.avx512dq._mm512_reduce_ps::<DOWN>(x);
-                let [value] = horner(self, &UNIT_SINGLE, [cast(fraction)]);
+                let [value] = horner_single(self, &UNIT_SINGLE, [cast(fraction)]);
                 let kept = f._mm512_cmp_ps_mask::<_CMP_GT_OQ>(x, f._mm512_set1_ps(FLOOR_SINGLE));
                 *vector = cast(f._mm512_maskz_scalef_ps(kept, cast(value), x));
             }
@@ -225,14 +262,17 @@ mod x86 {
 
         #[inline(always)]
         fn exp2_f64s<const N: usize>(self, mut vectors: [Self::f64s; N]) -> [Self::f64s; N] {
-            // Adding 1.5 · 2⁴⁸ rounds to sixteenths, and leaves the table's index in the low bits.
-            let (f, shift) = (self.avx512f, self.splat_f64s(1.5 * TWO_TO_52 / 16.0));
+            let f = self.avx512f;
+            // Adding this rounds to sixteenths, and leaves the table's index in the low bits.
+            let shift = self.splat_f64s(ROUNDER_DOUBLE / 16.0);
+
+            // 2^x = 2^(i/16) · 2^rest · 2^⌊rounded⌋, where rounded = x − rest is whole sixteenths.
             for x in &mut vectors {
                 let shifted = self.add_f64s(*x, shift);
                 let rounded = self.sub_f64s(shifted, shift);
                 let [low, high] = SIXTEENTHS;
                 let coarse = f._mm512_permutex2var_pd(cast(low), cast(shifted), cast(high));
-                let [fine] = horner(self, &NARROW_DOUBLE, [self.sub_f64s(*x, rounded)]);
+                let [fine] = horner_double(self, &NARROW_DOUBLE, [self.sub_f64s(*x, rounded)]);
                 let kept =
                     f._mm512_cmp_pd_mask::<_CMP_GT_OQ>(cast(*x), f._mm512_set1_pd(FLOOR_DOUBLE));
                 *x = cast(f._mm512_maskz_scalef_pd(

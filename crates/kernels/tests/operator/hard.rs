@@ -47,15 +47,20 @@ fn extreme_magnitudes_give_no_nan() {
 
 #[test]
 fn each_target_keeps_its_digits_at_any_scale() {
-    let (kernel, points) = (Kernel::new(Family::Rbf, &[1.0]).unwrap(), random(300, 2, 7));
-    let (matrix, unit) = (KernelMatrix::new(&kernel, &points).unwrap(), random(300, 1, 8));
-    let (sizes, want) =
-        ([1e-300, 1e-60, 1e60, 1e300], times(&dense(&kernel, &points, &points), &unit));
-    let (x, mut out) = (Matrix::from_fn(300, 4, |i, t| unit[(i, 0)] * sizes[t]), Matrix::default());
+    let kernel = Kernel::new(Family::Rbf, &[1.0]).unwrap();
+    let points = random(300, 2, 7);
+    let matrix = KernelMatrix::new(&kernel, &points).unwrap();
+    let unit = random(300, 1, 8);
+    let sizes = [1e-300, 1e-60, 1e60, 1e300];
+    let want = times(&dense(&kernel, &points, &points), &unit);
+    let x = Matrix::from_fn(300, 4, |i, t| unit[(i, 0)] * sizes[t]);
+    let mut out = Matrix::default();
+
     matrix.apply(&mut out, &x, Precision::Single);
     for (t, size) in sizes.into_iter().enumerate() {
         assert_close(&Matrix::from_fn(300, 1, |i, _| out[(i, t)] / size), &want, 1e-5, "apply");
     }
+
     matrix.apply(&mut out, &Matrix::zeros(300, 1), Precision::Single);
     assert_eq!(out, Matrix::zeros(300, 1));
 }
@@ -64,7 +69,9 @@ fn each_target_keeps_its_digits_at_any_scale() {
 fn empty_operands_give_empty_results() {
     let kernel = Kernel::new(Family::Rbf, &[1.0]).unwrap();
     let matrix = KernelMatrix::new(&kernel, &random(50, 2, 9)).unwrap();
-    let (mut out, precision) = (Matrix::zeros(50, 1), Precision::Double);
+    let mut out = Matrix::zeros(50, 1);
+    let precision = Precision::Double;
+
     assert_eq!(matrix.add_columns(&mut out, &[], &Matrix::zeros(0, 1), precision), 0);
     assert_eq!(matrix.predict(&Matrix::zeros(0, 2), &out).unwrap(), Matrix::zeros(0, 1));
     assert_eq!(matrix.apply(&mut out, &Matrix::zeros(50, 0), precision), 0);
@@ -79,7 +86,9 @@ fn bad_input_is_an_error() {
     for (degree, coef0) in [(-1.0, 1.0), (f64::NAN, 1.0), (2.0, f64::INFINITY)] {
         assert!(Kernel::new(Family::Polynomial { degree, coef0 }, &[1.0]).is_err());
     }
-    let (kernel, points) = (Kernel::new(Family::Rbf, &[1.0, 2.0]).unwrap(), random(4, 2, 10));
+
+    let kernel = Kernel::new(Family::Rbf, &[1.0, 2.0]).unwrap();
+    let points = random(4, 2, 10);
     let mut broken = points.clone();
     broken[(3, 1)] = f64::NAN;
     let message = KernelMatrix::new(&kernel, &broken).unwrap_err().to_string();

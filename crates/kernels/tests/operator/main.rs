@@ -32,7 +32,8 @@ fn rows_of(points: &Matrix) -> Vec<Vec<f64>> {
 }
 
 fn dense(kernel: &Kernel, rows: &Matrix, columns: &Matrix) -> Matrix {
-    let (x, y) = (rows_of(rows), rows_of(columns));
+    let x = rows_of(rows);
+    let y = rows_of(columns);
     Matrix::from_fn(x.len(), y.len(), |i, j| kernel.value(&x[i], &y[j]))
 }
 
@@ -56,51 +57,113 @@ fn assert_close<T: Real>(got: &Matrix<T>, want: &Matrix, tolerance: f64, what: &
 
 /// Checks every method, in both precisions and on every level, against [`Kernel::value`].
 fn check(kernel: &Kernel, points: &Matrix) {
-    let (n, k) = (points.nrows(), dense(kernel, points, points));
-    let size = k.as_slice().iter().fold(1.0, |size, k| k.abs().max(size));
-    let (all, rows, columns) = (Vec::from_iter(0..n), indices(301, n, 1), indices(139, n, 2));
-    let (block, tall) = (select(&k, &rows, &columns), select(&k, &all, &columns));
-    let lower = Matrix::from_fn(301, 301, |i, j| if i < j { 0.0 } else { k[(rows[i], rows[j])] });
-    let products = [1, 4, 7].map(|targets| {
-        let (w, x) = (random(columns.len(), targets, 3), random(n, targets, 4));
-        (times(&block, &w), times(&tall, &w), times(&k, &x), w, x)
-    });
+    let reference = Reference::new(kernel, points);
     for level in Level::available() {
         let matrix = KernelMatrix::new(kernel, points).unwrap().level(level);
-        let what = |method: &str| format!("{method}, {kernel:?}, {level:?}");
+        reference.check_entries(&matrix);
+        for products in &reference.products {
+            reference.check_products(&matrix, products);
+            let predicted = matrix.predict(points, &products.x).unwrap();
+            assert_close(&predicted, &products.whole, 1e-12 * reference.largest, "predict");
+        }
+    }
+}
+
+/// A kernel matrix from the plain function, with some rows and columns of it.
+struct Reference {
+    k: Matrix,
+    /// The largest entry, or 1.
+    largest: f64,
+    rows: Vec<usize>,
+    columns: Vec<usize>,
+    products: Vec<Products>,
+}
+
+/// The right products for one number of targets.
+struct Products {
+    weights: Matrix,
+    x: Matrix,
+    /// K[rows, columns] · weights.
+    block: Matrix,
+    /// K[:, columns] · weights.
+    tall: Matrix,
+    /// K · x.
+    whole: Matrix,
+}
+
+impl Reference {
+    fn new(kernel: &Kernel, points: &Matrix) -> Self {
+        let n = points.nrows();
+        let k = dense(kernel, points, points);
+        let largest = k.as_slice().iter().fold(1.0, |largest, k| k.abs().max(largest));
+        let rows = indices(301, n, 1);
+        let columns = indices(139, n, 2);
+
+        let products = Vec::from([1, 4, 7].map(|targets| {
+            let weights = random(columns.len(), targets, 3);
+            let x = random(n, targets, 4);
+            Products {
+                block: times(&select(&k, &rows, &columns), &weights),
+                tall: times(&select(&k, &Vec::from_iter(0..n), &columns), &weights),
+                whole: times(&k, &x),
+                weights,
+                x,
+            }
+        }));
+        Self { k, largest, rows, columns, products }
+    }
+
+    fn check_entries(&self, matrix: &KernelMatrix<'_>) {
+        let Self { k, largest, rows, columns, .. } = self;
+        let n = k.nrows();
+        let what = |method: &str| format!("{method} of {matrix:?}");
         assert_eq!(matrix.diagonal(), Vec::from_iter((0..n).map(|i| k[(i, i)])));
         assert_eq!(matrix.entry(n - 1, 0), k[(n - 1, 0)]);
 
-        let (mut double, mut single) = (Matrix::<f64>::default(), Matrix::<f32>::default());
-        matrix.block(f64::target(&mut double), &rows, &columns);
-        matrix.block(f32::target(&mut single), &rows, &columns);
-        assert_close(&double, &block, 1e-13 * size, &what("block"));
-        assert_close(&single, &block, 1e-6 * size, &what("block"));
-        matrix.principal(f64::target(&mut double), &rows);
-        matrix.principal(f32::target(&mut single), &rows);
-        assert_close(&double, &lower, 1e-13 * size, &what("principal"));
-        assert_close(&single, &lower, 1e-6 * size, &what("principal"));
-        assert!((0..rows.len()).all(|i| double[(i, i)] == lower[(i, i)]));
+        let mut double = Matrix::<f64>::default();
+        let mut single = Matrix::<f32>::default();
+        let block = select(k, rows, columns);
+        matrix.block(f64::target(&mut double), rows, columns);
+        matrix.block(f32::target(&mut single), rows, columns);
+        assert_close(&double, &block, 1e-13 * largest, &what("block"));
+        assert_close(&single, &block, 1e-6 * largest, &what("block"));
 
-        for (block_w, tall_w, k_x, w, x) in &products {
-            for (precision, error) in PRECISIONS.into_iter().zip([1e-13, 1e-6]) {
-                let tolerance = error * size * (n.max(columns.len()) as f64).sqrt();
-                // Starting from minus the answer shows that the product is added.
-                let cancels = |want: &Matrix, method, add: &dyn Fn(&mut Matrix) -> u64| {
-                    let mut out = want.clone();
-                    out.scale(-1.0);
-                    add(&mut out);
-                    let zero = Matrix::zeros(out.nrows(), out.ncols());
-                    assert_close(&out, &zero, tolerance, &what(method));
-                };
-                let pair = (&rows[..], &columns[..]);
-                cancels(block_w, "add_block", &|out| matrix.add_block(out, pair, w, precision));
-                cancels(tall_w, "add_columns", &|o| matrix.add_columns(o, &columns, w, precision));
-                matrix.apply(&mut double, x, precision);
-                assert_close(&double, k_x, tolerance, &what("apply"));
-            }
-            let predicted = matrix.predict(points, x).unwrap();
-            assert_close(&predicted, k_x, 1e-12 * size, &what("predict"));
+        let lower_entry = |i, j| if i < j { 0.0 } else { k[(rows[i], rows[j])] };
+        let lower = Matrix::from_fn(rows.len(), rows.len(), lower_entry);
+        matrix.principal(f64::target(&mut double), rows);
+        matrix.principal(f32::target(&mut single), rows);
+        assert_close(&double, &lower, 1e-13 * largest, &what("principal"));
+        assert_close(&single, &lower, 1e-6 * largest, &what("principal"));
+        assert!((0..rows.len()).all(|i| double[(i, i)] == lower[(i, i)]));
+    }
+
+    fn check_products(&self, matrix: &KernelMatrix<'_>, products: &Products) {
+        let Self { rows, columns, .. } = self;
+        let Products { weights, x, block, tall, whole } = products;
+        let what = |method: &str| format!("{method} of {matrix:?}");
+        let terms = self.k.nrows().max(columns.len());
+
+        for (precision, error) in PRECISIONS.into_iter().zip([1e-13, 1e-6]) {
+            let tolerance = error * self.largest * (terms as f64).sqrt();
+
+            // Starting from minus the answer shows that the product is added.
+            let cancels = |want: &Matrix, method, add: &dyn Fn(&mut Matrix) -> u64| {
+                let mut out = want.clone();
+                out.scale(-1.0);
+                add(&mut out);
+                let zero = Matrix::zeros(out.nrows(), out.ncols());
+                assert_close(&out, &zero, tolerance, &what(method));
+            };
+            cancels(block, "add_block", &|out| {
+                matrix.add_block(out, (rows, columns), weights, precision)
+            });
+            cancels(tall, "add_columns", &|out| {
+                matrix.add_columns(out, columns, weights, precision)
+            });
+
+            let mut out = Matrix::default();
+            matrix.apply(&mut out, x, precision);
+            assert_close(&out, whole, tolerance, &what("apply"));
         }
     }
 }

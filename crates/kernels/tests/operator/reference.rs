@@ -50,16 +50,20 @@ fn indicators_cost_nothing_and_match_the_reference() {
 #[test]
 fn large_sets_of_indicators_are_separated_and_multiplied_right() {
     // Twelve categories of falling frequency, and enough targets to scatter them in parallel.
-    let (n, noise) = (20_000, random(20_000, 3, 17));
+    let n = 20_000;
+    let noise = random(20_000, 3, 17);
     let points = Matrix::from_fn(n, 14, |i, k| match k {
         0 | 1 => noise[(i, k)],
         _ if (-noise[(i, 2)].abs().log2()) as usize == k - 2 => k as f64,
         _ => -0.1,
     });
+
     let kernel = Kernel::new(Family::Rbf, &[0.2]).unwrap();
     let matrix = KernelMatrix::new(&kernel, &points).unwrap();
     assert!(matrix.features_per_entry() < 2.1);
-    let (columns, w) = (indices(20, n, 18), random(20, 10, 19));
+
+    let columns = indices(20, n, 18);
+    let w = random(20, 10, 19);
     let want = times(&Matrix::from_fn(n, 20, |i, j| matrix.entry(i, columns[j])), &w);
     let mut out = Matrix::zeros(n, 10);
     matrix.add_columns(&mut out, &columns, &w, Precision::Single);
@@ -69,12 +73,15 @@ fn large_sets_of_indicators_are_separated_and_multiplied_right() {
 #[test]
 fn long_products_and_new_points_match_the_reference() {
     let kernel = Kernel::new(Family::Rbf, &[2.0]).unwrap();
-    let (points, queries, w) = (random(9000, 2, 9), random(70, 2, 10), random(9000, 2, 11));
+    let points = random(9000, 2, 9);
+    let queries = random(70, 2, 10);
+    let w = random(9000, 2, 11);
     let want = times(&dense(&kernel, &queries, &points), &w);
     let got = KernelMatrix::new(&kernel, &points).unwrap().predict(&queries, &w).unwrap();
     assert_close(&got, &want, 1e-11, "predict");
 
-    let (matrix, columns) = (KernelMatrix::new(&kernel, &queries).unwrap(), indices(9000, 70, 12));
+    let matrix = KernelMatrix::new(&kernel, &queries).unwrap();
+    let columns = indices(9000, 70, 12);
     let k = select(&dense(&kernel, &queries, &queries), &Vec::from_iter(0..70), &columns);
     let mut out = Matrix::zeros(70, 2);
     matrix.add_columns(&mut out, &columns, &w, Precision::Single);
@@ -83,10 +90,12 @@ fn long_products_and_new_points_match_the_reference() {
 
 #[test]
 fn equal_bandwidths_give_the_bits_of_one() {
-    let (points, x) = (random(400, 3, 13), random(400, 1, 14));
+    let points = random(400, 3, 13);
+    let x = random(400, 1, 14);
     for (family, precision) in DISTANCES.into_iter().zip(PRECISIONS.into_iter().cycle()) {
         let [one, each] = [&[0.7][..], &[0.7; 3]].map(|gamma| {
-            let (kernel, mut out) = (Kernel::new(family.clone(), gamma).unwrap(), x.clone());
+            let kernel = Kernel::new(family.clone(), gamma).unwrap();
+            let mut out = x.clone();
             let count = KernelMatrix::new(&kernel, &points).unwrap().apply(&mut out, &x, precision);
             (out, count)
         });
@@ -108,6 +117,7 @@ fn counts_are_of_the_entries_evaluated() {
         );
         assert_eq!(matrix.apply(&mut out, &noise, precision), 2 * 10 * 256 * 256);
     }
+
     let even = Vec::from_iter((0..600).step_by(2));
     assert_eq!(matrix.principal(f32::target(&mut Matrix::default()), &even), 300 * 301 / 2);
 }

@@ -1,8 +1,10 @@
 //! Products of stored entries with several targets.
 
-use super::{ENTRY_COLUMNS, Float, GROUP, Isa, Level, dispatch};
+use super::sizes::{ENTRY_COLUMNS, GROUP, TALLEST};
+use crate::simd::{Float, Isa, Level, dispatch};
 
-/// Runs `$body` over all targets, `$count` at a time from target `$first`.
+/// Runs `$body` over all targets, `$count` at a time from target `$first`. Five targets fill the
+/// registers.
 macro_rules! by_targets {
     ($targets:expr, |$first:ident, $count:ident| $body:expr) => {{
         let mut $first = 0;
@@ -20,7 +22,7 @@ macro_rules! by_targets {
 /// Adds K · `weights` to `sums`, which has a strip for each target.
 ///
 /// `entries` has a strip for each `near` column, and `weights` has each column's targets together.
-pub(crate) fn multiply<T: Float>(
+pub(super) fn multiply<T: Float>(
     level: Level,
     sums: &mut [T],
     entries: &[T],
@@ -29,8 +31,8 @@ pub(crate) fn multiply<T: Float>(
 ) {
     let targets = sums.len() / T::STRIP;
     dispatch!(level, s => by_targets!(targets, |first, COUNT| {
-        let (sums, weights) = (&mut sums[first * T::STRIP..], &weights[first..]);
-        add_rows::<_, T, COUNT>(s, sums, entries, near, (weights, targets))
+        let sums = &mut sums[first * T::STRIP..];
+        add_rows::<_, T, COUNT>(s, sums, entries, near, &weights[first..], targets)
     }));
 }
 
@@ -40,12 +42,15 @@ fn add_rows<S: Isa, T: Float, const COUNT: usize>(
     sums: &mut [T],
     entries: &[T],
     near: &[u8],
-    (weights, targets): (&[T], usize),
+    weights: &[T],
+    targets: usize,
 ) {
-    let (height, sums) = (T::STRIP / T::lanes(s), &mut sums[..COUNT * T::STRIP]);
+    let height = T::STRIP / T::lanes(s);
+    let sums = &mut sums[..COUNT * T::STRIP];
+
     for part in 0..height / S::HEIGHT {
         let top = part * S::HEIGHT;
-        let mut block = [[T::splat(s, T::default()); 4]; COUNT];
+        let mut block = [[T::splat(s, T::default()); TALLEST]; COUNT];
         for (column, &j) in entries.chunks_exact(T::STRIP).zip(near) {
             let weights = &weights[usize::from(j) * targets..][..COUNT];
             for t in 0..COUNT {
@@ -55,6 +60,7 @@ fn add_rows<S: Isa, T: Float, const COUNT: usize>(
                 }
             }
         }
+
         for t in 0..COUNT {
             for v in 0..S::HEIGHT {
                 let at = t * height + top + v;
@@ -64,34 +70,44 @@ fn add_rows<S: Isa, T: Float, const COUNT: usize>(
     }
 }
 
-/// Adds Kᵀ · `weights` to the `near` places of `out`, whose targets are `stride` apart.
+/// A sum for each column of a panel and each target.
+pub(super) struct ColumnSums<'a> {
+    pub values: &'a mut [f64],
+    /// The distance between targets.
+    pub stride: usize,
+}
+
+/// Adds Kᵀ · `weights` to the `near` places of `out`.
 ///
 /// Both hold a whole tile, strip after strip: `entries` with `ENTRY_COLUMNS` lines for each, and
 /// `weights` with a line for each target.
-pub(crate) fn multiply_transposed<T: Float>(
+pub(super) fn multiply_transposed<T: Float>(
     level: Level,
-    (out, stride): (&mut [f64], usize),
+    out: ColumnSums<'_>,
     entries: &[T],
     near: &[u8],
-    (weights, targets): (&[T], usize),
+    weights: &[T],
+    targets: usize,
 ) {
     dispatch!(level, s => by_targets!(targets, |first, COUNT| {
-        let (out, weights) = (&mut out[first * stride..], &weights[first * T::STRIP..]);
-        add_columns::<_, T, COUNT>(s, (out, stride), entries, near, (weights, targets))
+        let out = ColumnSums { values: &mut out.values[first * out.stride..], stride: out.stride };
+        add_columns::<_, T, COUNT>(s, out, entries, near, &weights[first * T::STRIP..], targets)
     }));
 }
 
 #[inline(always)]
 fn add_columns<S: Isa, T: Float, const COUNT: usize>(
     s: S,
-    (out, stride): (&mut [f64], usize),
+    out: ColumnSums<'_>,
     entries: &[T],
     near: &[u8],
-    (weights, targets): (&[T], usize),
+    weights: &[T],
+    targets: usize,
 ) {
     let height = T::STRIP / T::lanes(s);
     for (g, near) in near.chunks(S::HEIGHT).enumerate() {
-        let mut block = [[T::splat(s, T::default()); 4]; COUNT];
+        // A vector of partial sums for each column and target, over the whole tile.
+        let mut block = [[T::splat(s, T::default()); TALLEST]; COUNT];
         for (strip, entries) in entries.chunks_exact(ENTRY_COLUMNS * T::STRIP).enumerate() {
             let entries = &entries[g * S::HEIGHT * T::STRIP..][..S::HEIGHT * T::STRIP];
             let weights = &weights[strip * targets * T::STRIP..][..COUNT * T::STRIP];
@@ -105,20 +121,22 @@ fn add_columns<S: Isa, T: Float, const COUNT: usize>(
                 }
             }
         }
-        let mut sums = [[T::default(); 4]; COUNT];
+
+        // Their lanes are added up only once.
+        let mut sums = [[T::default(); TALLEST]; COUNT];
         for t in 0..COUNT {
             sums[t] = T::sums(s, block[t]);
         }
         for (j, &place) in near.iter().enumerate() {
             for t in 0..COUNT {
-                out[t * stride + usize::from(place)] += sums[t][j].widen();
+                out.values[t * out.stride + usize::from(place)] += sums[t][j].widen();
             }
         }
     }
 }
 
 /// Adds each vector of `lanes` to its `near` place of `out`, and leaves it zero.
-pub(crate) fn collect<T: Float>(level: Level, out: &mut [f64], lanes: &mut [T], near: &[u8]) {
+pub(super) fn collect<T: Float>(level: Level, out: &mut [f64], lanes: &mut [T], near: &[u8]) {
     dispatch!(level, s => {
         for (near, lanes) in near.chunks(GROUP).zip(lanes.chunks_exact_mut(GROUP * T::lanes(s))) {
             let mut vectors = [T::splat(s, T::default()); GROUP];

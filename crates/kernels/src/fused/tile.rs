@@ -2,14 +2,17 @@
 
 use sketchmo_linalg::Precision;
 
+use super::context::Context;
 use crate::points::Points;
 use crate::shape::{Metric, Shape};
-use crate::simd::{Aligned, Float, Level, dispatch};
+use crate::simd::{Aligned, Float, dispatch};
 
-/// The most rows in a tile.
-pub(crate) const TILE: usize = 256;
 /// Rows are padded to a multiple of this, which is whole strips in both precisions.
 const PADDING: usize = f32::STRIP;
+/// Staged lines are longer than their rows by this, to spread a row over the cache sets.
+const STAGGER: usize = 8;
+/// Partial sums of a mean, which fill the widest vector.
+const LANES: usize = 8;
 
 /// The widths up to which a precision is accurate, for a tile of scaled radius R.
 struct Limits {
@@ -24,7 +27,7 @@ const DOUBLE: Limits = Limits { expansion: 48.0, centring: 128.0 };
 
 /// What the microkernel does for each feature.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Form {
+pub(super) enum Form {
     /// Adds x·y: an inner product, or the expansion −u = 2x·y − ‖x‖² − ‖y‖².
     #[default]
     Product,
@@ -38,7 +41,7 @@ pub(crate) enum Form {
 
 /// One feature of a tile.
 #[derive(Clone, Copy)]
-pub(crate) struct Axis {
+pub(super) struct Axis {
     pub feature: usize,
     pub low: f64,
     pub high: f64,
@@ -48,7 +51,7 @@ pub(crate) struct Axis {
 
 /// A tile's rows in one precision.
 #[derive(Default)]
-pub(crate) struct Packed<T> {
+pub(super) struct Packed<T> {
     pub form: Form,
     /// Whether the coordinates are centred and scaled, or as the user gave them.
     pub centred: bool,
@@ -60,7 +63,7 @@ pub(crate) struct Packed<T> {
 
 /// Rows of the kernel matrix that are computed together.
 #[derive(Default)]
-pub(crate) struct Tile {
+pub(super) struct Tile {
     pub rows: Vec<usize>,
     /// The features that the microkernel works on.
     pub varying: Vec<Axis>,
@@ -70,12 +73,19 @@ pub(crate) struct Tile {
     pub radius: f64,
     single: Packed<f32>,
     has_single: bool,
-    pub double: Packed<f64>,
+    double: Packed<f64>,
+}
+
+/// A tile with its rows in the precision that it is to run in.
+#[derive(Clone, Copy)]
+pub(super) struct PackedTile<'a, T> {
+    pub tile: &'a Tile,
+    pub packed: &'a Packed<T>,
 }
 
 /// Scratch for packing a tile.
 #[derive(Default)]
-pub(crate) struct Staging {
+pub(super) struct Staging {
     low: Vec<f64>,
     high: Vec<f64>,
     /// A line of padded rows for each varying feature.
@@ -88,33 +98,43 @@ impl Tile {
     /// Becomes the tile of `rows`, for use in the given `precisions`.
     pub fn pack(
         &mut self,
-        (shape, level): (&Shape, Level),
-        (points, rows): (&Points, &[usize]),
+        context: &Context,
+        points: &Points,
+        rows: &[usize],
         precisions: &[Precision],
         staging: &mut Staging,
     ) {
         self.rows.clear();
         self.rows.extend_from_slice(rows);
-        if shape.metric == Metric::Opaque {
+        let shape = &context.shape;
+        if shape.is_opaque() {
             return;
         }
-        dispatch!(level, _s => {
-            self.measure(shape, points, staging);
-            self.has_single = precisions.contains(&Precision::Single)
-                && shape.is_distance()
-                && self.radius <= SINGLE.centring;
+
+        dispatch!(context.level, _s => {
+            self.find_axes(shape, points, staging);
+            self.stage(points, staging);
+
+            let single_is_accurate = shape.is_distance() && self.radius <= SINGLE.centring;
+            self.has_single = precisions.contains(&Precision::Single) && single_is_accurate;
             if self.has_single {
-                self.single.fill(shape, (&self.varying, self.radius), staging, &SINGLE);
+                self.single.fill(shape, &self.varying, self.radius, staging, &SINGLE);
             }
             if !self.has_single || precisions.contains(&Precision::Double) {
-                self.double.fill(shape, (&self.varying, self.radius), staging, &DOUBLE);
+                self.double.fill(shape, &self.varying, self.radius, staging, &DOUBLE);
             }
         });
     }
 
-    /// The rows in `f32`, if that is asked for and accurate enough.
-    pub fn single(&self, precision: Precision) -> Option<&Packed<f32>> {
-        (self.has_single && precision == Precision::Single).then_some(&self.single)
+    /// The tile in `f32`, if that is asked for and accurate enough.
+    pub fn single(&self, precision: Precision) -> Option<PackedTile<'_, f32>> {
+        let runs_in_single = self.has_single && precision == Precision::Single;
+        runs_in_single.then_some(PackedTile { tile: self, packed: &self.single })
+    }
+
+    /// The tile in `f64`.
+    pub fn double(&self) -> PackedTile<'_, f64> {
+        PackedTile { tile: self, packed: &self.double }
     }
 
     pub fn bytes(&self) -> usize {
@@ -125,42 +145,54 @@ impl Tile {
             + size_of_val(&self.double.values[..])
     }
 
-    /// Finds the axes and the radius, and stages the varying features.
+    /// Sorts the features that count into the varying and the constant ones.
     #[inline(always)]
-    fn measure(&mut self, shape: &Shape, points: &Points, staging: &mut Staging) {
-        let Staging { low, high, lines, norms } = staging;
+    fn find_axes(&mut self, shape: &Shape, points: &Points, staging: &mut Staging) {
+        let Staging { low, high, .. } = staging;
         low.resize(points.features, 0.0);
         high.resize(points.features, 0.0);
         points.bound(low, high, &self.rows);
+
         self.varying.clear();
         self.constant.clear();
         for (feature, &scale) in shape.scales.iter().enumerate().filter(|(_, s)| **s > 0.0) {
-            let (low, high) = (low[feature], high[feature]);
+            let low = low[feature];
+            let high = high[feature];
             let folds = low == high && shape.is_distance();
             let list = if folds { &mut self.constant } else { &mut self.varying };
             list.push(Axis { feature, low, high, centre: low, scale });
         }
+    }
 
-        let (len, padded) = (self.rows.len(), self.rows.len().next_multiple_of(PADDING));
-        // The odd length spreads a row's features over the cache sets.
-        let stride = padded + 8;
-        lines.reshape(self.varying.len() * stride);
-        norms.reset(padded);
-        let (lines, norms) = (&mut lines[..], &mut norms[..]);
+    /// Stages the varying features, and finds their centres and the radius.
+    #[inline(always)]
+    fn stage(&mut self, points: &Points, staging: &mut Staging) {
+        let len = self.rows.len();
+        let padded = len.next_multiple_of(PADDING);
+        let stride = padded + STAGGER;
+        staging.lines.reshape(self.varying.len() * stride);
+        staging.norms.reset(padded);
+        let lines = &mut staging.lines[..];
+        let norms = &mut staging.norms[..];
+
         for (i, &row) in self.rows.iter().enumerate() {
             let x = points.get(row);
             for (k, axis) in self.varying.iter().enumerate() {
                 lines[k * stride + i] = x[axis.feature];
             }
         }
+
         for (line, axis) in lines.chunks_exact_mut(stride).zip(&mut self.varying) {
+            // centre = low + mean(x − low), to which this padding adds nothing.
             line[len..].fill(axis.low);
-            let mut sums = [0.0; 8];
-            for chunk in line.as_chunks::<8>().0 {
+            let (chunks, _) = line.as_chunks::<LANES>();
+            let mut sums = [0.0; LANES];
+            for chunk in chunks {
                 sums.iter_mut().zip(chunk).for_each(|(sum, x)| *sum += x - axis.low);
             }
             axis.centre = (axis.low + sums.iter().sum::<f64>() / len as f64).min(axis.high);
-            // Padding repeats a row, so that its entries are as finite as any.
+
+            // From here on, padding repeats a row, so that its entries are as finite as any.
             let first = line[0];
             line[len..].fill(first);
             for (norm, x) in norms.iter_mut().zip(&*line) {
@@ -168,6 +200,7 @@ impl Tile {
                 *norm += z * z;
             }
         }
+
         // Numbers that are not negative are ordered as their bits are.
         let largest = norms.iter().fold(0, |largest, norm| norm.to_bits().max(largest));
         self.radius = f64::from_bits(largest).sqrt();
@@ -182,30 +215,46 @@ impl<T: Float> Packed<T> {
     }
 
     #[inline(always)]
-    fn fill(&mut self, shape: &Shape, (axes, radius): (&[Axis], f64), from: &Staging, to: &Limits) {
-        self.centred = shape.is_distance() && radius <= to.centring;
+    fn fill(
+        &mut self,
+        shape: &Shape,
+        axes: &[Axis],
+        radius: f64,
+        staging: &Staging,
+        limits: &Limits,
+    ) {
+        self.centred = shape.is_distance() && radius <= limits.centring;
+        let expansion_is_accurate = radius * radius * shape.slope <= limits.expansion;
         self.form = match shape.metric {
             Metric::Absolute => Form::Absolute,
             Metric::Squared if !self.centred => Form::ScaledSquare,
-            Metric::Squared if radius * radius * shape.slope <= to.expansion => Form::Product,
+            Metric::Squared if expansion_is_accurate => Form::Product,
             Metric::Squared => Form::Square,
             Metric::Dot { .. } | Metric::Opaque => Form::Product,
         };
-        let (centred, expanded) = (self.centred, self.centred && self.form == Form::Product);
+
+        let centred = self.centred;
+        let expanded = centred && self.form == Form::Product;
         self.factors.clear();
         self.factors.extend(axes.iter().map(|a| T::narrow(if centred { 1.0 } else { a.scale })));
 
-        let (padded, size) = (from.norms.len(), (1 + axes.len()) * T::STRIP);
+        let padded = staging.norms.len();
+        let size = (1 + axes.len()) * T::STRIP;
         self.values.reshape(padded / T::STRIP * size);
+
+        // In the expansion, a row holds −‖x‖² and 2x.
         let twice = if expanded { 2.0 } else { 1.0 };
         for (strip, values) in self.values.chunks_exact_mut(size).enumerate() {
-            let (top, (offsets, lines)) = (strip * T::STRIP, values.split_at_mut(T::STRIP));
-            for (offset, norm) in offsets.iter_mut().zip(&from.norms[top..][..T::STRIP]) {
+            let top = strip * T::STRIP;
+            let (offsets, lines) = values.split_at_mut(T::STRIP);
+            for (offset, norm) in offsets.iter_mut().zip(&staging.norms[top..][..T::STRIP]) {
                 *offset = T::narrow(if expanded { -norm } else { 0.0 });
             }
+
             for (k, (line, axis)) in lines.chunks_exact_mut(T::STRIP).zip(axes).enumerate() {
-                let (centre, scale) = if centred { (axis.centre, axis.scale) } else { (0.0, 1.0) };
-                let staged = &from.lines[k * (padded + 8) + top..][..T::STRIP];
+                let centre = if centred { axis.centre } else { 0.0 };
+                let scale = if centred { axis.scale } else { 1.0 };
+                let staged = &staging.lines[k * (padded + STAGGER) + top..][..T::STRIP];
                 for (out, x) in line.iter_mut().zip(staged) {
                     *out = T::narrow((x - centre) * scale * twice);
                 }

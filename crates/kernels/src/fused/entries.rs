@@ -1,18 +1,26 @@
 //! The microkernel: a block of entries in registers, stored or multiplied at once.
 
-use super::{Float, GROUP, Isa, Level, PANEL, Prepared, STRIDE, dispatch};
-use crate::shape::Profile;
-use crate::tile::{Form, Packed};
+use super::context::Context;
+use super::prepare::Prepared;
+use super::sizes::{GROUP, PANEL, STRIDE, TALLEST};
+use super::tile::{Form, Packed};
+use crate::profile::{Profile, matern, power};
+use crate::simd::{Float, Isa, Level, dispatch};
+
+/// Vectors whose exponentials are computed together, so that no multiply-add waits for another.
+const TOGETHER: usize = 4;
 
 /// `GROUP` columns of `Isa::HEIGHT` vectors.
-type Block<S, T> = [[<T as Float>::Vector<S>; 4]; GROUP];
+type Block<S, T> = [[<T as Float>::Vector<S>; TALLEST]; GROUP];
 
 /// A strip of rows against a prepared panel.
 #[derive(Clone, Copy)]
 struct Operands<'a, T> {
     form: Form,
     factors: &'a [T],
+    /// A line of the rows' offsets, then one for each feature.
     x: &'a [T],
+    /// The same for the columns.
     y: &'a [T],
 }
 
@@ -27,7 +35,8 @@ impl<'a, T: Float> Operands<'a, T> {
     /// −u (or u, for an inner product) from vector `top` of the strip down, in four columns.
     #[inline(always)]
     fn arguments<S: Isa>(self, s: S, top: usize, columns: [u8; GROUP]) -> Block<S, T> {
-        let mut block = [[T::splat(s, T::default()); 4]; GROUP];
+        // The offsets of the rows and the columns.
+        let mut block = [[T::splat(s, T::default()); TALLEST]; GROUP];
         let mut at = [0; GROUP];
         for j in 0..GROUP {
             // The remainder changes nothing, but it spares the bounds checks below.
@@ -36,8 +45,11 @@ impl<'a, T: Float> Operands<'a, T> {
                 block[j][v] = T::add(s, T::load(s, self.x, top + v), T::splat(s, self.y[at[j]]));
             }
         }
-        let (xs, ys) = (self.x[T::STRIP..].chunks_exact(T::STRIP), &self.y[STRIDE..]);
-        let lines = xs.zip(ys.chunks_exact(STRIDE)).zip(self.factors);
+
+        // One term for each feature.
+        let xs = self.x[T::STRIP..].chunks_exact(T::STRIP);
+        let ys = self.y[STRIDE..].chunks_exact(STRIDE);
+        let lines = xs.zip(ys).zip(self.factors);
         macro_rules! accumulate {
             (|$sum:ident, $x:ident, $y:ident, $factor:ident| $step:expr) => {
                 for ((x, y), &factor) in lines {
@@ -45,7 +57,8 @@ impl<'a, T: Float> Operands<'a, T> {
                     for j in 0..GROUP {
                         let $y = T::splat(s, y[at[j]]);
                         for v in 0..S::HEIGHT {
-                            let ($sum, $x) = (block[j][v], T::load(s, x, top + v));
+                            let $sum = block[j][v];
+                            let $x = T::load(s, x, top + v);
                             block[j][v] = $step;
                         }
                     }
@@ -73,7 +86,6 @@ impl<'a, T: Float> Operands<'a, T> {
 /// 2^x for a whole block, several vectors at a time.
 #[inline(always)]
 fn exponentials<S: Isa, T: Float>(s: S, mut block: Block<S, T>) -> Block<S, T> {
-    const TOGETHER: usize = 4;
     for part in 0..GROUP * S::HEIGHT / TOGETHER {
         let mut x = [block[0][0]; TOGETHER];
         for i in 0..TOGETHER {
@@ -97,25 +109,37 @@ fn grouped(near: &[u8]) -> [[u8; GROUP]; PANEL / GROUP] {
     groups
 }
 
+/// The other half of a symmetric product, in registers: `lanes += Kᵀ · row_weights`.
+pub(super) struct MirrorLanes<'a, T> {
+    pub row_weights: &'a [T],
+    /// One vector of partial sums for each near column.
+    pub lanes: &'a mut [T],
+}
+
 /// Adds K · `weights` to `sums`, for one target and the exponential profile, without storing K.
-///
-/// With a `mirror` of row weights and lanes, it also adds Kᵀ · (row weights) to the lanes, which
-/// hold one vector for each near column.
-pub(crate) fn fused<T: Float>(
+pub(super) fn add_unstored<T: Float>(
     level: Level,
     sums: &mut [T],
-    (packed, panel): (&Packed<T>, &Prepared<T>),
+    packed: &Packed<T>,
+    panel: &Prepared<T>,
     weights: &[T],
-    mirror: Option<(&[T], &mut [T])>,
+    mirror: Option<MirrorLanes<'_, T>>,
 ) {
+    // The near columns' weights in groups, the last one filled up with zeros.
     let mut near = [[T::default(); GROUP]; PANEL / GROUP];
     for (weight, &j) in near.as_flattened_mut().iter_mut().zip(&panel.near) {
         *weight = weights[usize::from(j)];
     }
-    let (pair, near) = ((packed, panel), &near[..panel.near.len().div_ceil(GROUP)]);
+    let near = &near[..panel.near.len().div_ceil(GROUP)];
+
     match mirror {
-        Some(mirror) => dispatch!(level, s => fuse::<_, T, true>(s, sums, pair, near, mirror)),
-        None => dispatch!(level, s => fuse::<_, T, false>(s, sums, pair, near, (&[], &mut []))),
+        Some(mirror) => {
+            dispatch!(level, s => fuse::<_, T, true>(s, sums, packed, panel, near, mirror))
+        }
+        None => {
+            let unused = MirrorLanes { row_weights: &[], lanes: &mut [] };
+            dispatch!(level, s => fuse::<_, T, false>(s, sums, packed, panel, near, unused));
+        }
     }
 }
 
@@ -123,20 +147,27 @@ pub(crate) fn fused<T: Float>(
 fn fuse<S: Isa, T: Float, const MIRROR: bool>(
     s: S,
     sums: &mut [T],
-    (packed, panel): (&Packed<T>, &Prepared<T>),
+    packed: &Packed<T>,
+    panel: &Prepared<T>,
     weights: &[[T; GROUP]],
-    (row_weights, lanes): (&[T], &mut [T]),
+    mirror: MirrorLanes<'_, T>,
 ) {
-    let (groups, width) = (grouped(&panel.near), GROUP * T::lanes(s));
+    let MirrorLanes { row_weights, lanes } = mirror;
+    let groups = grouped(&panel.near);
+    let width = GROUP * T::lanes(s);
+
     for (strip, sums) in sums.chunks_exact_mut(T::STRIP).enumerate() {
         let operands = Operands::new(packed, strip, panel);
         let row_weights = if MIRROR { &row_weights[strip * T::STRIP..][..T::STRIP] } else { &[] };
         for part in 0..T::STRIP / T::lanes(s) / S::HEIGHT {
             let top = part * S::HEIGHT;
-            let mut rows = [T::splat(s, T::default()); 4];
+            let mut rows = [T::splat(s, T::default()); TALLEST];
+
             for (g, (&columns, weights)) in groups.iter().zip(weights).enumerate() {
                 let block = exponentials::<S, T>(s, operands.arguments(s, top, columns));
                 let lanes = if MIRROR { &mut lanes[g * width..][..width] } else { &mut [] };
+
+                // rows += block · weights, and in the mirror, lanes += blockᵀ · row weights.
                 for j in 0..GROUP {
                     let weight = T::splat(s, weights[j]);
                     let mut column = if MIRROR { T::load(s, lanes, j) } else { weight };
@@ -152,6 +183,7 @@ fn fuse<S: Isa, T: Float, const MIRROR: bool>(
                     }
                 }
             }
+
             for v in 0..S::HEIGHT {
                 T::store(s, sums, top + v, T::add(s, T::load(s, sums, top + v), rows[v]));
             }
@@ -160,18 +192,23 @@ fn fuse<S: Isa, T: Float, const MIRROR: bool>(
 }
 
 /// Stores the entries of one strip in the first `count` near columns, column after column.
-pub(crate) fn evaluate<T: Float>(
-    level: Level,
+pub(super) fn evaluate<T: Float>(
+    context: &Context,
     out: &mut [T],
-    (packed, panel): (&Packed<T>, &Prepared<T>),
-    (strip, count): (usize, usize),
-    profile: Profile,
+    packed: &Packed<T>,
+    panel: &Prepared<T>,
+    strip: usize,
+    count: usize,
 ) {
+    let level = context.level;
+    let profile = context.shape.profile;
     let operands = Operands::new(packed, strip, panel);
     let groups = &grouped(&panel.near)[..count.div_ceil(GROUP)];
     if profile == Profile::Exponential {
         return dispatch!(level, s => store::<_, T, true>(s, out, operands, groups));
     }
+
+    // The other profiles take a second pass over the stored arguments.
     dispatch!(level, s => store::<_, T, false>(s, out, operands, groups));
     let out = &mut out[..count * T::STRIP];
     match profile {
@@ -201,47 +238,6 @@ fn store<S: Isa, T: Float, const EXPONENTIAL: bool>(
                     T::store(s, out, j * height + top + v, block[j][v]);
                 }
             }
-        }
-    }
-}
-
-/// Turns −u into Matérn entries.
-#[inline(always)]
-fn matern<S: Isa, T: Float>(s: S, values: &mut [T], linear: f64, quadratic: f64) {
-    let (zero, one) = (T::splat(s, T::default()), T::splat(s, T::narrow(1.0)));
-    let (linear, quadratic) = (T::splat(s, T::narrow(linear)), T::splat(s, T::narrow(quadratic)));
-    let cap = T::splat(s, T::narrow(1e6));
-    for values in values.chunks_exact_mut(T::lanes(s)) {
-        // The expansion can round u below 0, and an infinite u would give ∞ · 0.
-        let u = T::min(s, T::abs(s, T::load(s, values, 0)), cap);
-        let r = T::sqrt(s, u);
-        let factor = T::fma(s, u, quadratic, T::fma(s, r, linear, one));
-        T::store(s, values, 0, T::mul(s, factor, T::exp2(s, [T::sub(s, zero, r)])[0]));
-    }
-}
-
-/// Raises to a power: by repeated squaring, if it is a small whole number.
-#[inline(always)]
-fn power<S: Isa, T: Float>(s: S, values: &mut [T], degree: f64) {
-    let whole = degree as u8;
-    if whole == 0 || f64::from(whole) != degree {
-        return values.iter_mut().for_each(|value| *value = T::narrow(value.widen().powf(degree)));
-    }
-    for values in values.chunks_exact_mut(4 * T::lanes(s)) {
-        let mut powers = [T::splat(s, T::default()); 4];
-        for v in 0..4 {
-            powers[v] = T::load(s, values, v);
-        }
-        for bit in (0..whole.ilog2()).rev() {
-            for v in 0..4 {
-                powers[v] = T::mul(s, powers[v], powers[v]);
-                if (whole >> bit) & 1 == 1 {
-                    powers[v] = T::mul(s, powers[v], T::load(s, values, v));
-                }
-            }
-        }
-        for v in 0..4 {
-            T::store(s, values, v, powers[v]);
         }
     }
 }

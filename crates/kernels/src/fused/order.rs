@@ -1,7 +1,7 @@
 //! The k-d split that groups nearby points into tiles.
 
+use super::context::Context;
 use crate::points::Points;
-use crate::shape::Shape;
 use crate::simd::{Level, dispatch};
 
 /// An indicator gets a split of its own if each side has this many points. A smaller tile would
@@ -13,15 +13,16 @@ const WIDE_GAP: f64 = 4.0;
 const DEEPEST: usize = 128;
 /// A large group looks for common indicators in about this many of its points first.
 const SAMPLE: usize = 1024;
+/// From this many points, the two parts of a group are split on two threads.
+const PARALLEL_POINTS: usize = 8192;
+/// The relative rounding error that the test for a two-valued feature allows.
+const TWO_VALUED_SLACK: f64 = 1e-9;
 
 /// The indices of the points, in groups of at most `size`.
-pub(crate) fn groups(
-    (shape, level): (&Shape, Level),
-    points: &Points,
-    size: usize,
-) -> Vec<Vec<usize>> {
+pub(super) fn groups(context: &Context, points: &Points, size: usize) -> Vec<Vec<usize>> {
     let mut indices: Vec<usize> = (0..points.count).collect();
-    Splitter { points, scales: &shape.scales, size, level }.split(&mut indices, 0)
+    let splitter = Splitter { points, scales: &context.shape.scales, size, level: context.level };
+    splitter.split(&mut indices, 0)
 }
 
 struct Splitter<'a> {
@@ -36,8 +37,15 @@ struct Spread {
     feature: usize,
     variance: f64,
     gap: f64,
-    /// If the feature takes two values: the rarer one, and how many points have it.
-    minority: Option<(f64, f64)>,
+    /// Present if the feature is an indicator: it takes two values.
+    minority: Option<Minority>,
+}
+
+/// The rarer value of an indicator, and how many points have it.
+#[derive(Clone, Copy)]
+struct Minority {
+    value: f64,
+    count: f64,
 }
 
 impl Splitter<'_> {
@@ -48,9 +56,10 @@ impl Splitter<'_> {
             indices.sort_unstable();
             return if len == 0 { Vec::new() } else { vec![indices.to_vec()] };
         }
+
         let middle = self.divide(indices, depth < DEEPEST);
         let (left, right) = indices.split_at_mut(middle);
-        let (mut left, right) = if len < 8192 {
+        let (mut left, right) = if len < PARALLEL_POINTS {
             (self.split(left, depth + 1), self.split(right, depth + 1))
         } else {
             rayon::join(|| self.split(left, depth + 1), || self.split(right, depth + 1))
@@ -68,13 +77,15 @@ impl Splitter<'_> {
                 return middle;
             }
         }
+
         let spreads = self.spreads(indices);
         if by_indicators {
+            if let Some(middle) = self.by_common(indices, &spreads) {
+                return middle;
+            }
             // Rare indicators go together, where they make one slow tile instead of many.
-            let all: Vec<&Spread> = spreads.iter().filter(|s| s.minority.is_some()).collect();
-            if let Some(middle) =
-                self.by_common(indices, &spreads).or_else(|| self.set_apart(indices, &all))
-            {
+            let rare: Vec<&Spread> = spreads.iter().filter(|s| s.minority.is_some()).collect();
+            if let Some(middle) = self.set_apart(indices, &rare) {
                 return middle;
             }
         }
@@ -83,22 +94,30 @@ impl Splitter<'_> {
 
     /// Splits on the common indicator of largest variance.
     fn by_common(&self, indices: &mut [usize], spreads: &[Spread]) -> Option<usize> {
-        let common = spreads.iter().filter(|s| s.minority.is_some_and(|(_, n)| n >= COMMON));
-        self.set_apart(indices, &[common.max_by(|a, b| a.variance.total_cmp(&b.variance))?])
+        let is_common = |spread: &&Spread| spread.minority.is_some_and(|rare| rare.count >= COMMON);
+        let widest =
+            spreads.iter().filter(is_common).max_by(|a, b| a.variance.total_cmp(&b.variance))?;
+        self.set_apart(indices, &[widest])
     }
 
     /// Moves the points with the rarer value of any of the `indicators` to the front, if that pays.
     fn set_apart(&self, indices: &mut [usize], indicators: &[&Spread]) -> Option<usize> {
         let (rare, rest): (Vec<usize>, Vec<usize>) = indices.iter().partition(|&&index| {
             let x = self.points.get(index);
-            indicators.iter().any(|s| s.minority.is_some_and(|(value, _)| x[s.feature] == value))
+            indicators.iter().any(|s| s.minority.is_some_and(|rare| x[s.feature] == rare.value))
         });
-        let pays = rare.len() as f64 >= COMMON || indicators.iter().any(|s| s.gap > WIDE_GAP);
-        (pays && !rare.is_empty() && rest.len() as f64 >= COMMON).then(|| {
-            indices[..rare.len()].copy_from_slice(&rare);
-            indices[rare.len()..].copy_from_slice(&rest);
-            rare.len()
-        })
+
+        let fills_a_tile = rare.len() as f64 >= COMMON;
+        let would_widen_a_tile = !rare.is_empty() && indicators.iter().any(|s| s.gap > WIDE_GAP);
+        let leaves_enough = rest.len() as f64 >= COMMON;
+        let pays = (fills_a_tile || would_widen_a_tile) && leaves_enough;
+        if !pays {
+            return None;
+        }
+
+        indices[..rare.len()].copy_from_slice(&rare);
+        indices[rare.len()..].copy_from_slice(&rest);
+        Some(rare.len())
     }
 
     /// Splits the feature of largest variance near its median, so that one side is full tiles.
@@ -107,7 +126,7 @@ impl Splitter<'_> {
         if let Some(widest) = spreads.iter().max_by(|a, b| a.variance.total_cmp(&b.variance)) {
             let key = |&index: &usize| (self.points.get(index)[widest.feature], index);
             let mut keyed: Vec<(f64, usize)> = indices.iter().map(key).collect();
-            keyed.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0));
+            keyed.select_nth_unstable_by(middle, |(a, _), (b, _)| a.total_cmp(b));
             indices.iter_mut().zip(keyed).for_each(|(index, (_, sorted))| *index = sorted);
         }
         middle
@@ -115,8 +134,14 @@ impl Splitter<'_> {
 
     /// The features that vary.
     fn spreads(&self, indices: &[usize]) -> Vec<Spread> {
-        let (d, n) = (self.points.features, indices.len() as f64);
-        let [mut low, mut high, mut sums, mut squares] = [(); 4].map(|()| vec![0.0; d]);
+        let d = self.points.features;
+        let n = indices.len() as f64;
+
+        // The box, and the first two moments about its low corner.
+        let mut low = vec![0.0; d];
+        let mut high = vec![0.0; d];
+        let mut sums = vec![0.0; d];
+        let mut squares = vec![0.0; d];
         dispatch!(self.level, _s => {
             self.points.bound(&mut low, &mut high, indices);
             for &index in indices {
@@ -127,12 +152,20 @@ impl Splitter<'_> {
                 }
             }
         });
+
         let spread = |k: usize| {
-            let (range, scale) = (high[k] - low[k], self.scales[k]);
+            let range = high[k] - low[k];
+            let scale = self.scales[k];
+
             // On [0, range], x² ≤ range · x, with equality only at the two ends.
-            let two_valued = squares[k] >= (1.0 - 1e-9) * range * sums[k];
-            let ones = (sums[k] / range).round();
-            let minority = if 2.0 * ones <= n { (high[k], ones) } else { (low[k], n - ones) };
+            let two_valued = squares[k] >= (1.0 - TWO_VALUED_SLACK) * range * sums[k];
+            let at_high = (sums[k] / range).round();
+            let minority = if 2.0 * at_high <= n {
+                Minority { value: high[k], count: at_high }
+            } else {
+                Minority { value: low[k], count: n - at_high }
+            };
+
             Spread {
                 feature: k,
                 variance: (squares[k] / n - (sums[k] / n).powi(2)) * scale * scale,
