@@ -2,12 +2,17 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::Failure;
+
+/// The steps of a full progress bar.
+pub const BAR_STEPS: u64 = 1000;
+/// The time between redrawings of a bar that does not move, so that its clock runs.
+const BAR_TICK: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy)]
 pub struct Console {
@@ -17,9 +22,33 @@ pub struct Console {
     pub quiet: bool,
 }
 
-/// Whether `path` stands for standard input or output.
+/// The name that stands for standard input or output.
+pub fn stream() -> &'static Path {
+    Path::new("-")
+}
+
 pub fn is_stream(path: &Path) -> bool {
-    path == Path::new("-")
+    path == stream()
+}
+
+/// Whether the name ends in one of `extensions`, in any case.
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    let given = path.extension().unwrap_or_default();
+    extensions.iter().any(|extension| given.eq_ignore_ascii_case(extension))
+}
+
+/// The one name of the regular file that `path` leads to or would create; `None` for anything else.
+fn real_name(path: &Path) -> Option<PathBuf> {
+    if is_stream(path) {
+        return None;
+    }
+
+    let absolute = std::path::absolute(path).ok()?;
+    if let Ok(existing) = absolute.canonicalize() {
+        return existing.is_file().then_some(existing);
+    }
+    let folder = absolute.parent()?.canonicalize().ok()?;
+    Some(folder.join(absolute.file_name()?))
 }
 
 impl Console {
@@ -34,13 +63,15 @@ impl Console {
     pub fn noting<T>(self, read: impl FnOnce(&mut Vec<String>) -> T) -> T {
         let mut notes = Vec::new();
         let result = read(&mut notes);
-        notes.iter().for_each(|note| self.tell(format_args!("warning: {note}")));
+        for note in notes {
+            self.tell(format_args!("warning: {note}"));
+        }
         result
     }
 
     /// Text on standard output.
     pub fn print(self, text: impl Display) -> Result<(), Failure> {
-        self.write(Path::new("-"), |out| write!(out, "{text}"))
+        self.write(stream(), |out| write!(out, "{text}"))
     }
 
     /// Writes a file atomically, or standard output. A reader that has left is not an error.
@@ -55,6 +86,7 @@ impl Console {
         if !is_stream(path) {
             return Ok(sketchmo_io::write_atomically(path, content)?);
         }
+
         let mut out = BufWriter::new(io::stdout().lock());
         match content(&mut out).and_then(|()| out.flush()) {
             Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
@@ -72,22 +104,19 @@ impl Console {
                 return Err(Failure::Usage("only one file can be -".to_owned()));
             }
         }
-        let identity = |path: &Path| {
-            let absolute = std::path::absolute(path).ok().filter(|_| !is_stream(path))?;
-            match absolute.canonicalize() {
-                Ok(file) => file.is_file().then_some(file),
-                Err(_) => Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?)),
-            }
-        };
-        let mut taken: Vec<_> = inputs.iter().filter_map(|path| identity(path)).collect();
+
+        let mut taken: Vec<_> = inputs.iter().filter_map(|path| real_name(path)).collect();
         for &path in outputs.iter().filter(|path| !is_stream(path)) {
-            if identity(path).is_some_and(|file| taken.contains(&file)) {
-                let path = path.display();
+            let file = real_name(path);
+            if file.as_ref().is_some_and(|file| taken.contains(file)) {
                 return Err(Failure::Input(format!(
-                    "{path} is named twice, and would be overwritten; choose another name for the output"
+                    "{} is named twice, and would be overwritten; choose another name for the \
+                     output",
+                    path.display()
                 )));
             }
-            taken.extend(identity(path));
+            taken.extend(file);
+
             if self.speaks {
                 sketchmo_io::check_writable(path)?;
             }
@@ -95,17 +124,18 @@ impl Console {
         Ok(())
     }
 
-    /// A bar of 1000 steps on standard error. It is hidden unless that is a terminal.
+    /// A bar of `BAR_STEPS` steps on standard error. It is hidden unless that is a terminal.
     pub fn progress_bar(self) -> ProgressBar {
-        let bar = ProgressBar::new(1000);
+        let bar = ProgressBar::new(BAR_STEPS);
         if self.quiet || !self.speaks || bar.is_hidden() {
             return ProgressBar::hidden();
         }
+
         if let Ok(style) = ProgressStyle::with_template("{elapsed_precise} [{bar:24}] {wide_msg}") {
             bar.set_style(style.progress_chars("=> "));
         }
         bar.set_message("setting up");
-        bar.enable_steady_tick(Duration::from_millis(200));
+        bar.enable_steady_tick(BAR_TICK);
         bar
     }
 }

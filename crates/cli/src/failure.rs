@@ -44,8 +44,8 @@ impl From<sketchmo_io::Error> for Failure {
 
 impl From<sketchmo::Error> for Failure {
     fn from(error: sketchmo::Error) -> Self {
-        let memory = matches!(error, sketchmo::Error::Memory { .. });
-        let cure = if memory { "; raise --max-memory, or ask for less" } else { "" };
+        let short_of_memory = matches!(error, sketchmo::Error::Memory { .. });
+        let cure = if short_of_memory { "; raise --max-memory, or ask for less" } else { "" };
         Self::Input(format!("{error}{cure}"))
     }
 }

@@ -1,4 +1,4 @@
-//! `sketchmo fit`.
+//! `sketchmo fit`: read the table, pick the ridge and γ, solve, score, and write the model.
 
 use sketchmo::{Family, KernelRidge, Model, Stop};
 use sketchmo_io::{Dataset, Schema, Selection};
@@ -6,136 +6,177 @@ use sketchmo_io::{Dataset, Schema, Selection};
 use crate::args::{Columns, Fit, ModelFlags};
 use crate::console::Console;
 use crate::failure::{Failure, Status};
-use crate::holdout::Rows;
+use crate::holdout::{Rows, Split};
 use crate::report::{Account, counted, rounded};
-use crate::run::Run;
-use crate::search;
+use crate::run::{Files, Run};
+use crate::search::{self, Trial};
 use crate::signals::Signals;
 
 pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Failure> {
     let family = family(&flags.model)?;
-    let mut run =
-        Run::prepare(&flags.solver, (&[&flags.data], flags.output.as_deref()), console, signals)?;
-    let Dataset { schema, features, targets, weights, .. } = console.noting(|notes| {
-        let table = flags.reading.reader(flags.solver.max_memory).table(&flags.data, notes)?;
-        table.dataset(&selection(&flags.columns, table.names()), notes)
-    })?;
-    let (mut rows, mut held_out) = (Rows { features, targets, weights }, None);
+    let files = Files { inputs: &[&flags.data], output: flags.output.as_deref() };
+    let mut run = Run::prepare(&flags.solver, files, console, signals)?;
+
+    let Dataset { schema, features, targets, weights, .. } = read_dataset(flags, console)?;
+    let mut rows = Rows { features, targets, weights };
+    let mut held_out = None;
     if let Some(share) = flags.holdout {
-        let (rest, held) = rows.split(share, flags.solver.seed, "--holdout")?;
-        (rows, held_out) = (rest, Some(held));
+        let Split { fitted, held } = rows.split(share, flags.solver.seed, "--holdout")?;
+        rows = fitted;
+        held_out = Some(held);
     }
 
-    let ModelFlags { gamma: gammas, ridge: ridges, feature_gamma, .. } = &flags.model;
-    let mut estimator = KernelRidge::new(family)
-        .standardize(!flags.model.no_standardize)
-        .intercept(!flags.model.no_intercept)
-        .options(run.options.clone());
-    if !feature_gamma.is_empty() {
-        estimator = estimator.gammas(&spread(feature_gamma, &schema)?);
-    }
-    let searches = gammas.len() > 1 || ridges.len() > 1;
+    let estimator = estimator(&flags.model, family, &schema)?.options(run.options.clone());
+    let searches = flags.model.gamma.len() > 1 || flags.model.ridge.len() > 1;
     let trials =
         if searches { search::search(flags, &estimator, &rows, &mut run)? } else { Vec::new() };
-    let best = trials.iter().find(|trial| trial.best).map(|best| (best.gamma, best.ridge));
-    let (gamma, ridge) = best.unwrap_or((gammas.first().copied(), ridges[0]));
-    let estimator = gamma.into_iter().fold(estimator.ridge(ridge), KernelRidge::gamma);
+    let choice = Choice::new(&flags.model, &trials);
+
     // After a signal during the search, this stops before its first iteration.
+    let estimator = choice.apply_to(estimator);
     let sketchmo::Fit { model, report, .. } = run.solve(None, |control| {
         estimator.fit_with(&rows.features, &rows.targets, rows.weights.as_deref(), control)
     })?;
 
     let mut account = Account::default();
+    let shared_gamma = flags.model.feature_gamma.is_empty().then(|| model.kernel().gamma()[0]);
     describe_data(&mut account, &schema, &rows);
-    let one_gamma = Some(model.kernel().gamma()[0]).filter(|_| feature_gamma.is_empty());
     if searches {
-        search::add_to(&mut account, &trials, one_gamma, flags.columns.classify);
+        search::add_to(&mut account, &trials, shared_gamma, flags.columns.classify);
     }
-    describe_model(&mut account, &model, one_gamma, ridge);
+    describe_model(&mut account, &model, shared_gamma, choice.ridge);
     account.solver(&report);
-    let mut scoring = Ok(());
-    if let Some(held) = held_out.filter(|_| report.stop != Stop::Interrupted) {
-        let score = model
-            .predict(&held.features)
-            .map(|outputs| held.score(&outputs, flags.columns.classify));
-        scoring = score.map(|score| score.add_to(&mut account, schema.targets()));
-    }
-    // The model is written even if it could not be scored.
+
+    // The model is written even if it cannot be scored, so a failure here is returned last.
+    let scoring = match held_out.filter(|_| report.stop != Stop::Interrupted) {
+        Some(held) => describe_holdout(&mut account, &model, &schema, &held),
+        None => Ok(()),
+    };
     let title = flags.data.file_name().unwrap_or_default().to_string_lossy();
-    let status = run.conclude(&title, (&report, account), |out| {
+    let status = run.conclude(&title, &report, account, |out| {
         sketchmo_io::write_model(out, &model, Some(&schema))
     })?;
-    Ok(scoring.map(|()| status)?)
+    scoring.map(|()| status)
+}
+
+fn read_dataset(flags: &Fit, console: Console) -> Result<Dataset, sketchmo_io::Error> {
+    let reader = flags.reading.reader(flags.solver.max_memory);
+    console.noting(|notes| {
+        let table = reader.table(&flags.data, notes)?;
+        table.dataset(&selection(&flags.columns, table.names()), notes)
+    })
+}
+
+fn selection(flags: &Columns, names: &[String]) -> Selection {
+    let selection = Selection::new()
+        .target(column_list(&flags.target, names))
+        .features(column_list(&flags.features, names))
+        .drop(column_list(&flags.drop, names))
+        .categorical(column_list(&flags.categorical, names))
+        .classify(flags.classify)
+        .missing(flags.missing.into());
+    match &flags.weights {
+        Some(column) => selection.weights(column),
+        None => selection,
+    }
+}
+
+/// The columns that a flag names. A value is a list, unless it is one of `names`, comma and all.
+fn column_list(values: &[String], names: &[String]) -> Vec<String> {
+    let mut columns = Vec::new();
+    for value in values {
+        if names.contains(value) {
+            columns.push(value.clone());
+        } else {
+            columns.extend(value.split(',').map(|name| name.trim().to_owned()));
+        }
+    }
+    columns
 }
 
 fn family(flags: &ModelFlags) -> Result<Family, Failure> {
+    let has_polynomial_flags = flags.degree.is_some() || flags.coef0.is_some();
     match flags.kernel.parse()? {
         Family::Polynomial { degree, coef0 } => Ok(Family::Polynomial {
             degree: flags.degree.unwrap_or(degree),
             coef0: flags.coef0.unwrap_or(coef0),
         }),
-        _ if flags.degree.or(flags.coef0).is_some() => {
+        _ if has_polynomial_flags => {
             Err(Failure::Usage("--degree and --coef0 need --kernel polynomial".to_owned()))
         }
         family => Ok(family),
     }
 }
 
-fn selection(flags: &Columns, names: &[String]) -> Selection {
-    // A value is a list, unless it is the name of a column that has a comma in it.
-    let list = |values: &[String]| {
-        let mut columns = Vec::new();
-        for value in values {
-            match names.contains(value) {
-                true => columns.push(value.clone()),
-                false => columns.extend(value.split(',').map(|name| name.trim().to_owned())),
-            }
-        }
-        columns
-    };
-    let selection = Selection::new()
-        .target(list(&flags.target))
-        .features(list(&flags.features))
-        .drop(list(&flags.drop))
-        .categorical(list(&flags.categorical))
-        .classify(flags.classify)
-        .missing(flags.missing.into());
-    flags.weights.iter().fold(selection, Selection::weights)
+/// The estimator with every setting that a search leaves alone.
+fn estimator(flags: &ModelFlags, family: Family, schema: &Schema) -> Result<KernelRidge, Failure> {
+    let estimator =
+        KernelRidge::new(family).standardize(!flags.no_standardize).intercept(!flags.no_intercept);
+    if flags.feature_gamma.is_empty() {
+        return Ok(estimator);
+    }
+    Ok(estimator.gammas(&gamma_for_each_feature(&flags.feature_gamma, schema)?))
 }
 
 /// A γ for each feature, from one for each column: the indicators of a text column share theirs.
-fn spread(gammas: &[f64], schema: &Schema) -> Result<Vec<f64>, Failure> {
+fn gamma_for_each_feature(gammas: &[f64], schema: &Schema) -> Result<Vec<f64>, Failure> {
     let sources = schema.feature_sources();
-    let columns: Vec<_> = sources.chunk_by(|a, b| a == b).collect();
-    if gammas.len() != columns.len() {
-        let (given, needed) =
-            (counted(gammas.len(), "value"), counted(columns.len(), "feature column"));
+    let widths: Vec<_> = sources.chunk_by(|a, b| a == b).map(<[_]>::len).collect();
+    if gammas.len() != widths.len() {
         return Err(Failure::Input(format!(
-            "--feature-gamma has {given}, but the table has {needed}"
+            "--feature-gamma has {}, but the table has {}",
+            counted(gammas.len(), "value"),
+            counted(widths.len(), "feature column")
         )));
     }
-    Ok(columns
-        .iter()
-        .zip(gammas)
-        .flat_map(|(column, &gamma)| column.iter().map(move |_| gamma))
-        .collect())
+
+    let columns = gammas.iter().zip(widths);
+    Ok(columns.flat_map(|(&gamma, width)| std::iter::repeat_n(gamma, width)).collect())
+}
+
+/// The ridge and the γ of the final fit.
+struct Choice {
+    /// `None` stands for the estimator's own.
+    gamma: Option<f64>,
+    ridge: f64,
+}
+
+impl Choice {
+    /// Those of the best trial, or else the first that the flags give.
+    fn new(flags: &ModelFlags, trials: &[Trial]) -> Self {
+        match trials.iter().find(|trial| trial.best) {
+            Some(best) => Self { gamma: best.gamma, ridge: best.ridge },
+            None => Self { gamma: flags.gamma.first().copied(), ridge: flags.ridge[0] },
+        }
+    }
+
+    fn apply_to(&self, estimator: KernelRidge) -> KernelRidge {
+        let estimator = estimator.ridge(self.ridge);
+        match self.gamma {
+            Some(gamma) => estimator.gamma(gamma),
+            None => estimator,
+        }
+    }
 }
 
 fn describe_data(account: &mut Account, schema: &Schema, rows: &Rows) {
-    let (count, width) = (rows.count(), rows.features.ncols());
+    let count = rows.count();
+    let width = rows.features.ncols();
     let classes = schema.classes().map(|classes| format!(" ({} classes)", classes.len()));
     let targets = schema.targets().join(", ") + &classes.unwrap_or_default();
     account.line(
         "data",
         format_args!("{}, {}, target {targets}", counted(count, "row"), counted(width, "feature")),
     );
+
     account.key("rows", count);
     account.key("features", width);
     account.key("targets", schema.targets());
     account.key("classes", schema.classes());
 }
 
-fn describe_model(account: &mut Account, model: &Model, one_gamma: Option<f64>, ridge: f64) {
+/// `shared_gamma` is the γ of every feature, unless each has its own.
+fn describe_model(account: &mut Account, model: &Model, shared_gamma: Option<f64>, ridge: f64) {
     let family = model.kernel().family();
     let mut parts = vec![format!("{} kernel", family.name())];
     if let Family::Polynomial { degree, coef0 } = *family {
@@ -144,13 +185,26 @@ fn describe_model(account: &mut Account, model: &Model, one_gamma: Option<f64>, 
         account.key("coef0", coef0);
     }
     if !matches!(family, Family::Linear) {
-        parts.push(format!("gamma {}", one_gamma.map_or("by feature".to_owned(), rounded)));
+        parts.push(format!("gamma {}", shared_gamma.map_or("by feature".to_owned(), rounded)));
     }
     account.line("model", format_args!("{}, ridge {}", parts.join(", "), rounded(ridge)));
+
     account.key("kernel", family.name());
-    match one_gamma {
+    match shared_gamma {
         Some(gamma) => account.key("gamma", gamma),
         None => account.key("gamma", model.kernel().gamma()),
     }
     account.key("ridge", ridge);
+}
+
+fn describe_holdout(
+    account: &mut Account,
+    model: &Model,
+    schema: &Schema,
+    held: &Rows,
+) -> Result<(), Failure> {
+    let outputs = model.predict(&held.features)?;
+    let classify = schema.classes().is_some();
+    held.score(&outputs, classify).add_to(account, schema.targets());
+    Ok(())
 }

@@ -2,10 +2,57 @@
 
 use std::io::{self, Write};
 
-/// Iterations, rows sampled, passes, seconds and residual.
-pub type Point = [f64; 5];
+use sketchmo::{Progress, Report};
 
-/// Up to `MOST` points. When it is full, every other point goes, and so do later ones in step.
+/// The most points that a history keeps.
+const CAPACITY: usize = 20_000;
+
+/// A measured residual, and the work that it took.
+#[derive(Clone, Copy, Default)]
+pub struct Point {
+    pub iterations: f64,
+    pub rows_sampled: f64,
+    pub passes: f64,
+    pub seconds: f64,
+    pub residual: f64,
+}
+
+impl Point {
+    /// Where a run stands.
+    pub fn during(progress: &Progress<'_>) -> Self {
+        Self {
+            iterations: progress.iterations as f64,
+            rows_sampled: progress.rows_sampled as f64,
+            passes: progress.passes,
+            seconds: progress.seconds,
+            residual: progress.residual,
+        }
+    }
+
+    /// Where a run ended. Least squares may meet the tolerance by either of its two residuals.
+    pub fn after(report: &Report) -> Self {
+        let relative = report.relative_residual;
+        Self {
+            iterations: report.iterations as f64,
+            rows_sampled: report.rows_sampled as f64,
+            passes: report.passes,
+            seconds: report.seconds,
+            residual: report.normal_residual.map_or(relative, |normal| normal.min(relative)),
+        }
+    }
+
+    /// The order is part of the checkpoint format.
+    fn to_numbers(self) -> [f64; 5] {
+        [self.iterations, self.rows_sampled, self.passes, self.seconds, self.residual]
+    }
+
+    fn from_numbers(numbers: &[f64; 5]) -> Self {
+        let [iterations, rows_sampled, passes, seconds, residual] = *numbers;
+        Self { iterations, rows_sampled, passes, seconds, residual }
+    }
+}
+
+/// Up to `CAPACITY` points. When it is full, every other point goes, and so do later ones in step.
 #[derive(Default)]
 pub struct History {
     points: Vec<Point>,
@@ -13,17 +60,18 @@ pub struct History {
     stride: f64,
 }
 
-const MOST: usize = 20_000;
-
 impl History {
     /// Goes on from the numbers of [`flattened`](Self::flattened).
     pub fn restored(values: &[f64]) -> Self {
-        let Some((&stride, points)) = values.split_first() else { return Self::default() };
-        Self { points: points.as_chunks().0.to_vec(), stride }
+        let Some((&stride, numbers)) = values.split_first() else { return Self::default() };
+        let (points, _) = numbers.as_chunks();
+        Self { points: points.iter().map(Point::from_numbers).collect(), stride }
     }
 
+    /// The stride, and then the points.
     pub fn flattened(&self) -> Vec<f64> {
-        [&[self.stride], self.points.as_flattened()].concat()
+        let points = self.points.iter().flat_map(|point| point.to_numbers());
+        std::iter::once(self.stride).chain(points).collect()
     }
 
     pub fn points(&self) -> &[Point] {
@@ -31,27 +79,30 @@ impl History {
     }
 
     pub fn record(&mut self, point: Point) {
-        if self.points.last().is_some_and(|last| point[0] < last[0] + self.stride.max(1.0)) {
+        let stride = self.stride.max(1.0);
+        if self.points.last().is_some_and(|last| point.iterations < last.iterations + stride) {
             return;
         }
-        if self.points.len() >= MOST {
+
+        if self.points.len() >= CAPACITY {
             self.points = self.points.iter().step_by(2).copied().collect();
-            self.stride = (point[0] / self.points.len() as f64).floor();
+            self.stride = (point.iterations / self.points.len() as f64).floor();
         }
         self.points.push(point);
     }
 
     /// Ends with the recomputed residual of the solution that is returned.
     pub fn finish(&mut self, point: Point) {
-        self.points.pop_if(|last| last[0] == point[0]);
+        self.points.pop_if(|last| last.iterations == point.iterations);
         self.points.push(point);
     }
 
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "iterations,rows_sampled,passes,seconds,residual")?;
-        self.points.iter().try_for_each(|[iterations, rows, passes, seconds, residual]| {
-            writeln!(out, "{iterations},{rows},{passes:?},{seconds:?},{residual:?}")
-        })
+        for Point { iterations, rows_sampled, passes, seconds, residual } in &self.points {
+            writeln!(out, "{iterations},{rows_sampled},{passes:?},{seconds:?},{residual:?}")?;
+        }
+        Ok(())
     }
 }
 
@@ -62,10 +113,13 @@ mod tests {
     #[test]
     fn a_long_run_is_thinned_evenly() {
         let mut history = History::default();
-        (0..1_000_000).for_each(|iteration| history.record([iteration.into(), 0.0, 0.0, 0.0, 1.0]));
+        for iteration in 0..1_000_000 {
+            history.record(Point { iterations: iteration.into(), ..Point::default() });
+        }
+
         let points = history.points();
-        assert!((MOST / 2..=MOST).contains(&points.len()));
-        assert_eq!(points[0][0], 0.0);
-        assert!(points.windows(2).all(|two| two[1][0] - two[0][0] <= 200.0));
+        assert!((CAPACITY / 2..=CAPACITY).contains(&points.len()));
+        assert_eq!(points[0].iterations, 0.0);
+        assert!(points.windows(2).all(|two| two[1].iterations - two[0].iterations <= 200.0));
     }
 }

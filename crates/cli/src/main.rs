@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod advice;
 mod args;
 mod console;
 mod failure;
@@ -17,13 +18,12 @@ mod signals;
 mod solve;
 mod watcher;
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use crate::args::{Arguments, Command};
-use crate::console::Console;
+use crate::console::{Console, stream};
 use crate::failure::{Failure, Status};
 use crate::signals::Signals;
 
@@ -32,17 +32,23 @@ fn main() -> ExitCode {
         Ok(launch) => launch,
         Err(failure) => return report(&failure),
     };
+
     let speaks = ranks::team().rank() == 0;
     let outcome = match Arguments::try_parse() {
         Ok(arguments) => dispatch(&arguments.command, Console { speaks, quiet: arguments.quiet }),
         Err(usage) => {
-            let _ = speaks.then(|| usage.print());
+            if speaks {
+                // If the stream is closed there is nobody left to tell.
+                let _ = usage.print();
+            }
             Ok(if usage.use_stderr() { Status::Usage } else { Status::Success })
         }
     };
+
     match outcome {
         // A launcher ends all ranks once one exits with a failure, so that is left to the speaker.
-        Ok(status) => ExitCode::from(if speaks { status as u8 } else { 0 }),
+        Ok(_) if !speaks => ExitCode::SUCCESS,
+        Ok(status) => ExitCode::from(status as u8),
         Err(failure) => launch.fail(failure.status(), || report(&failure)),
     }
 }
@@ -64,7 +70,7 @@ fn dispatch(command: &Command, console: Console) -> Result<Status, Failure> {
             // Into memory, because the generator panics if a write fails.
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Arguments::command(), "sketchmo", &mut script);
-            console.write(Path::new("-"), |out| out.write_all(&script))?;
+            console.write(stream(), |out| out.write_all(&script))?;
             Ok(Status::Success)
         }
     }

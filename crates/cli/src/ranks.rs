@@ -13,14 +13,19 @@ pub use self::build::{Launch, describe, team};
 mod build {
     use std::sync::{Arc, OnceLock};
 
-    use sketchmo_mpi::{Session, World};
+    use sketchmo_mpi::{Session, Traffic, World};
 
     use super::*;
+
+    /// The exit status of a Rust program that panics.
+    const PANIC_STATUS: u8 = 101;
 
     static WORLD: OnceLock<Arc<World>> = OnceLock::new();
 
     /// Holds MPI open, if a launcher started this process.
-    pub struct Launch(Option<Session>);
+    pub struct Launch {
+        session: Option<Session>,
+    }
 
     impl Launch {
         pub fn join() -> Result<Self, Failure> {
@@ -29,14 +34,16 @@ mod build {
                 let world = WORLD.get_or_init(|| session.world());
                 // Unwinding would leave the other ranks waiting for this one.
                 let report = std::panic::take_hook();
-                std::panic::set_hook(Box::new(move |panic| world.abort(101, || report(panic))));
+                std::panic::set_hook(Box::new(move |panic| {
+                    world.abort(PANIC_STATUS, || report(panic))
+                }));
             }
-            Ok(Self(session))
+            Ok(Self { session })
         }
 
         /// Ends all ranks, of which one calls `report`.
         pub fn fail(self, status: Status, report: impl FnOnce() -> ExitCode) -> ExitCode {
-            match self.0.as_ref().map(Session::world).filter(|world| world.size() > 1) {
+            match self.session.as_ref().map(Session::world).filter(|world| world.size() > 1) {
                 Some(world) => world.abort(status as u8, || _ = report()),
                 None => report(),
             }
@@ -49,17 +56,16 @@ mod build {
 
     /// Adds the number of ranks and the first one's traffic.
     pub fn describe(account: &mut Account) {
-        if let Some(world) = WORLD.get() {
-            let (ranks, traffic) = (world.size(), world.traffic());
-            let (count, megabytes) = (traffic.collectives, traffic.bytes as f64 / 1e6);
-            account.line(
-                "ranks",
-                format_args!("{ranks}, with {count} collectives and {megabytes:.1} MB from rank 0"),
-            );
-            account.key("ranks", ranks);
-            account.key("collectives", count);
-            account.key("bytes_sent", traffic.bytes);
-        }
+        let Some(world) = WORLD.get() else { return };
+        let ranks = world.size();
+        let Traffic { collectives, bytes, .. } = world.traffic();
+        let megabytes = bytes as f64 / 1e6;
+        let sent = format!("{collectives} collectives and {megabytes:.1} MB");
+        account.line("ranks", format_args!("{ranks}, with {sent} from rank 0"));
+
+        account.key("ranks", ranks);
+        account.key("collectives", collectives);
+        account.key("bytes_sent", bytes);
     }
 }
 
@@ -67,13 +73,16 @@ mod build {
 mod build {
     use super::*;
 
+    /// The variables in which launchers give the number of processes.
+    const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
+
     pub struct Launch;
 
     impl Launch {
         /// Refuses to be one of several copies that would each do the whole job and write its files.
         pub fn join() -> Result<Self, Failure> {
             let several = |name| std::env::var(name).is_ok_and(|size| size != "1");
-            if ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"].into_iter().any(several) {
+            if SIZE_VARIABLES.into_iter().any(several) {
                 let cure =
                     "this build has no MPI; install it with --features mpi, or start one process";
                 return Err(Failure::Usage(cure.to_owned()));

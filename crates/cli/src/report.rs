@@ -1,9 +1,13 @@
 //! The account of a run, in its two forms: a summary for people and JSON for scripts.
 
 use std::fmt::{Display, Write};
+use std::ops::Range;
 
 use serde_json::{Map, Value};
 use sketchmo::Report;
+
+/// The sizes that are printed without an exponent.
+const PLAIN_SIZES: Range<f64> = 1e-4..1e7;
 
 #[derive(Default)]
 pub struct Account {
@@ -26,7 +30,13 @@ impl Account {
 
     /// Adds the solver's report to both.
     pub fn solver(&mut self, report: &Report) {
-        let Report { description: method, iterations, passes, seconds, .. } = report;
+        self.solver_keys(report);
+        self.method_line(report);
+        self.outcome_lines(report);
+    }
+
+    fn solver_keys(&mut self, report: &Report) {
+        let method = &report.description;
         self.key("stop", report.stop.to_string());
         self.key("method", method.method.as_str());
         self.key("sampler", method.sampler.as_deref());
@@ -34,41 +44,56 @@ impl Account {
         self.key("batch_size", method.batch_size);
         self.key("beta", method.beta);
         self.key("rank", method.rank);
-        self.key("iterations", *iterations);
+
+        self.key("iterations", report.iterations);
         self.key("rows_sampled", report.rows_sampled);
-        self.key("passes", *passes);
+        self.key("passes", report.passes);
         self.key("relative_residual", report.relative_residual);
         self.key("normal_residual", report.normal_residual);
-        self.key("seconds", *seconds);
+
+        self.key("seconds", report.seconds);
         self.key("threads", report.threads);
         self.key("backend", report.backend.as_str());
         self.key("seed", report.seed);
         self.key("notes", report.notes.clone());
+    }
 
-        let (block, batch) = (method.block_size, method.batch_size);
-        let parts = [
-            Some(method.method.clone()),
-            method.sampler.as_ref().map(|name| format!("{name} blocks of {block}, batch {batch}")),
-            method.beta.map(|beta| format!("beta {}", rounded(beta))),
-            method.rank.map(|rank| format!("rank {rank}")),
-            Some(format!("{} with {}", report.backend, counted(report.threads, "thread"))),
-        ];
-        self.line("solver", parts.into_iter().flatten().collect::<Vec<_>>().join(", "));
-        let (stop, iterations) =
-            (report.stop.to_string().replace('_', " "), counted(*iterations as usize, "iteration"));
+    fn method_line(&mut self, report: &Report) {
+        let method = &report.description;
+        let mut parts = vec![method.method.clone()];
+        if let Some(sampler) = &method.sampler {
+            parts.push(format!(
+                "{sampler} blocks of {}, batch {}",
+                method.block_size, method.batch_size
+            ));
+        }
+        parts.extend(method.beta.map(|beta| format!("beta {}", rounded(beta))));
+        parts.extend(method.rank.map(|rank| format!("rank {rank}")));
+        parts.push(format!("{} with {}", report.backend, counted(report.threads, "thread")));
+        self.line("solver", parts.join(", "));
+    }
+
+    fn outcome_lines(&mut self, report: &Report) {
+        let Report { passes, seconds, .. } = report;
+        let stop = report.stop.to_string().replace('_', " ");
+        let iterations = counted(report.iterations as usize, "iteration");
         self.line(
             "result",
             format_args!("{stop} after {seconds:.2} s, {iterations}, {passes:.1} passes"),
         );
-        let normal = report
-            .normal_residual
-            .map(|normal| format!(", and {normal:.2e} in the normal equations"));
-        self.line(
-            "residual",
-            format_args!("{:.2e} relative{}", report.relative_residual, normal.unwrap_or_default()),
-        );
-        // Those of a run that fell short go to standard error, with the advice.
-        report.notes.iter().filter(|_| report.converged()).for_each(|note| self.line("note", note));
+
+        let mut residual = format!("{:.2e} relative", report.relative_residual);
+        if let Some(normal) = report.normal_residual {
+            residual += &format!(", and {normal:.2e} in the normal equations");
+        }
+        self.line("residual", residual);
+
+        // The notes of a run that fell short go to standard error, with the advice.
+        if report.converged() {
+            for note in &report.notes {
+                self.line("note", note);
+            }
+        }
     }
 
     pub fn summary(&self) -> &str {
@@ -83,7 +108,7 @@ impl Account {
 /// Four significant digits.
 pub fn rounded(value: f64) -> String {
     let value: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
+    if value == 0.0 || PLAIN_SIZES.contains(&value.abs()) {
         value.to_string()
     } else {
         format!("{value:e}")

@@ -12,9 +12,15 @@ use signal_hook::flag;
 use crate::console::Console;
 use crate::failure::Status;
 
+/// A second signal within this time counts as the first: `timeout` and job schedulers send two.
+const GRACE: Duration = Duration::from_secs(1);
+/// The time between looks for a first signal.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
 #[derive(Clone)]
 pub struct Signals {
     received: Arc<AtomicBool>,
+    /// Whether a signal ends the process at once.
     exits: Arc<AtomicBool>,
 }
 
@@ -22,6 +28,7 @@ impl Signals {
     /// From now on a signal ends the process with status 130.
     pub fn install() -> Self {
         let signals = Self { received: Arc::default(), exits: Arc::new(true.into()) };
+
         // If a handler is refused, the signal ends the process as it does by default.
         for signal in [SIGINT, SIGTERM] {
             let _ = flag::register_conditional_shutdown(
@@ -31,24 +38,26 @@ impl Signals {
             );
             let _ = flag::register(signal, signals.received.clone());
         }
+
         // With a handler, a write past the limit on file size fails rather than kills.
         #[cfg(unix)]
         let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
         signals
     }
 
-    /// From now on a signal is only recorded. Another, a second or more later, ends the process;
-    /// one that comes sooner does not, because `timeout` and job schedulers send two.
+    /// From now on a signal is only recorded. Another, after `GRACE`, ends the process.
     pub fn defer(&self, console: Console) {
-        if !self.exits.swap(false, SeqCst) {
+        let deferred_already = !self.exits.swap(false, SeqCst);
+        if deferred_already {
             return;
         }
+
         let signals = self.clone();
         let _ = thread::Builder::new().spawn(move || {
             while !signals.received() {
-                thread::sleep(Duration::from_millis(100));
+                thread::sleep(POLL_INTERVAL);
             }
-            thread::sleep(Duration::from_secs(1));
+            thread::sleep(GRACE);
             signals.exits.store(true, SeqCst);
             console.tell("stopping after this step; interrupt again to quit at once");
         });

@@ -6,8 +6,11 @@ use std::time::{Duration, Instant};
 use indicatif::ProgressBar;
 use sketchmo::Progress;
 
-use crate::console::Console;
+use crate::console::{BAR_STEPS, Console};
 use crate::signals::Signals;
+
+/// The shortest time between two moves of the bar.
+const MOVE_INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct Watcher {
     bar: ProgressBar,
@@ -35,18 +38,25 @@ impl Watcher {
         progress: &Progress<'_>,
         label: impl FnOnce() -> String,
     ) -> ControlFlow<()> {
-        if self.moved.is_some_and(|moved| moved.elapsed() > Duration::from_millis(100)) {
-            let (Progress { passes, residual, .. }, label) = (progress, label());
-            // The share of the tolerance's digits that the residual has gained.
-            let share = residual.ln() / self.tolerance.clamp(1e-16, 0.5).ln();
-            self.bar.set_position((1000.0 * share.clamp(0.0, 1.0)) as u64);
-            self.bar.set_message(match progress.iterations {
-                0 => format!("{label}setting up, {passes:.1} passes"),
-                _ => format!("{label}residual {residual:.1e}, {passes:.1} passes"),
-            });
-            self.moved = Some(Instant::now());
+        if self.moved.is_some_and(|moved| moved.elapsed() > MOVE_INTERVAL) {
+            self.move_bar(progress, &label());
         }
         if self.signals.received() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn move_bar(&mut self, progress: &Progress<'_>, label: &str) {
+        let Progress { passes, residual, .. } = progress;
+
+        // The share of the tolerance's digits that the residual has gained. The clamp keeps their
+        // number finite and positive.
+        let share = residual.ln() / self.tolerance.clamp(1e-16, 0.5).ln();
+        self.bar.set_position((BAR_STEPS as f64 * share.clamp(0.0, 1.0)) as u64);
+
+        self.bar.set_message(match progress.iterations {
+            0 => format!("{label}setting up, {passes:.1} passes"),
+            _ => format!("{label}residual {residual:.1e}, {passes:.1} passes"),
+        });
+        self.moved = Some(Instant::now());
     }
 }
 

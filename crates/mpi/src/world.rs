@@ -15,6 +15,8 @@ use sketchmo_linalg::{Error, Team};
 const LAUNCHERS: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"];
 /// MPI counts in 32 bits, so longer sums go in pieces.
 const PIECE: usize = 1 << 27;
+/// A rank that fails waits this many seconds, times ln(1 + rank), for a lower one to speak first.
+const SPEAKING_DELAY: f64 = 4.0;
 
 /// MPI, from its start until this is dropped. Keep it on the main thread.
 pub struct Session {
@@ -43,19 +45,30 @@ pub struct Traffic {
 
 impl Session {
     /// Starts MPI if a launcher started this process.
+    ///
+    /// # Errors
+    ///
+    /// If MPI was started before, or lets only the main thread call it.
     pub fn join() -> Result<Option<Self>, Error> {
         if !LAUNCHERS.iter().any(|name| std::env::var_os(name).is_some()) {
             return Ok(None);
         }
+
         let (universe, threading) = mpi::initialize_with_threading(Threading::Serialized)
             .ok_or(Error::invalid("MPI", "running already", "started only once"))?;
-        let (enough, level) = (threading >= Threading::Serialized, format!("{threading:?}"));
-        Error::require(enough, "MPI's thread support", level, "at least MPI_THREAD_SERIALIZED")?;
-        let (rank, size) = (universe.world().rank() as usize, universe.world().size() as usize);
-        Ok(Some(Self {
-            world: Arc::new(World { rank, size, traffic: Mutex::default() }),
-            _universe: universe,
-        }))
+        Error::require(
+            threading >= Threading::Serialized,
+            "MPI's thread support",
+            format!("{threading:?}"),
+            "at least MPI_THREAD_SERIALIZED",
+        )?;
+
+        let world = World {
+            rank: universe.world().rank() as usize,
+            size: universe.world().size() as usize,
+            traffic: Mutex::default(),
+        };
+        Ok(Some(Self { world: Arc::new(world), _universe: universe }))
     }
 
     /// The team. It must not communicate once the session has been dropped.
@@ -75,7 +88,7 @@ impl World {
     /// The others may be waiting in any collective, so the ranks cannot agree on a speaker. Instead
     /// each waits a time that grows with its number, and the first to speak ends the rest.
     pub fn abort(&self, status: u8, report: impl FnOnce()) -> ! {
-        std::thread::sleep(Duration::from_secs_f64(4.0 * (self.rank as f64).ln_1p()));
+        std::thread::sleep(Duration::from_secs_f64(SPEAKING_DELAY * (self.rank as f64).ln_1p()));
         report();
         SimpleCommunicator::world().abort(status.into())
     }
@@ -84,10 +97,11 @@ impl World {
         self.traffic.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Takes the lock for one sum or exchange, to which this rank gives `values` numbers.
     fn enter(&self, values: usize) -> MutexGuard<'_, Traffic> {
         let mut traffic = self.lock();
         traffic.collectives += 1;
-        traffic.bytes += 8 * values as u64;
+        traffic.bytes += (size_of::<f64>() * values) as u64;
         traffic
     }
 }
@@ -105,8 +119,11 @@ impl Team for World {
         if self.size == 1 || values.is_empty() {
             return;
         }
-        let (_inside, world) = (self.enter(values.len()), SimpleCommunicator::world());
+
+        let _inside = self.enter(values.len());
+        let world = SimpleCommunicator::world();
         let root = world.process_at_rank(0);
+
         // Not MPI_Allreduce, which may round differently on each rank.
         for piece in values.chunks_mut(PIECE) {
             if self.rank == 0 {
@@ -119,37 +136,72 @@ impl Team for World {
     }
 
     fn exchange(&self, mut outgoing: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        // A rank's message to itself never goes through MPI.
         let own = std::mem::take(&mut outgoing[self.rank]);
-        let (sent, world) = (outgoing.concat(), SimpleCommunicator::world());
+        let sent = outgoing.concat();
         let _inside = self.enter(sent.len());
-        let counts: Vec<i64> = outgoing.iter().map(|message| message.len() as i64).collect();
-        let mut expected = vec![0i64; self.size];
-        world.all_to_all_into(&counts[..], &mut expected[..]);
-        let ((counts, starts), (expected, places)) = (self.layout(&counts), self.layout(&expected));
-        let mut received = vec![0.0; expected.iter().map(|&count| count as usize).sum()];
+        let world = SimpleCommunicator::world();
+
+        // First the lengths, so that each rank can make room for what it will receive.
+        let sent_lengths: Vec<i64> = outgoing.iter().map(|message| message.len() as i64).collect();
+        let mut received_lengths = vec![0_i64; self.size];
+        world.all_to_all_into(&sent_lengths[..], &mut received_lengths[..]);
+
+        // Then the messages.
+        let sending = self.layout(&sent_lengths);
+        let receiving = self.layout(&received_lengths);
+        let mut received = vec![0.0; receiving.total()];
         world.all_to_all_varcount_into(
-            &Partition::new(&sent[..], counts, starts),
-            &mut PartitionMut::new(&mut received[..], &expected[..], &places[..]),
+            &Partition::new(&sent[..], &sending.lengths[..], &sending.starts[..]),
+            &mut PartitionMut::new(
+                &mut received[..],
+                &receiving.lengths[..],
+                &receiving.starts[..],
+            ),
         );
-        let message =
-            |(&at, &count): (&i32, &i32)| received[at as usize..][..count as usize].to_vec();
-        let mut incoming: Vec<Vec<f64>> = places.iter().zip(&expected).map(message).collect();
+
+        let mut incoming = receiving.split(&received);
         incoming[self.rank] = own;
         incoming
     }
 }
 
 impl World {
-    /// The lengths and starts of messages laid end to end.
-    fn layout(&self, counts: &[i64]) -> (Vec<i32>, Vec<i32>) {
-        if counts.iter().sum::<i64>() > i32::MAX.into() {
+    /// Lays messages end to end. Ends every rank if MPI could not count their numbers.
+    fn layout(&self, lengths: &[i64]) -> Layout {
+        if lengths.iter().sum::<i64>() > i32::MAX.into() {
             self.abort(1, || {
                 eprintln!("error: an exchange exceeds MPI's 16 GiB; use a smaller batch")
             });
         }
-        let starts = counts
-            .iter()
-            .scan(0, |next, &count| Some(std::mem::replace(next, *next + count) as i32));
-        (counts.iter().map(|&count| count as i32).collect(), starts.collect())
+
+        let mut layout = Layout::default();
+        let mut start = 0;
+        for &length in lengths {
+            layout.starts.push(start);
+            layout.lengths.push(length as i32);
+            start += length as i32;
+        }
+        layout
+    }
+}
+
+/// Where the message of each rank lies in one buffer.
+#[derive(Default)]
+struct Layout {
+    starts: Vec<i32>,
+    lengths: Vec<i32>,
+}
+
+impl Layout {
+    fn total(&self) -> usize {
+        self.lengths.iter().map(|&length| length as usize).sum()
+    }
+
+    fn split(&self, buffer: &[f64]) -> Vec<Vec<f64>> {
+        let places = self.starts.iter().zip(&self.lengths);
+        places
+            .map(|(&start, &length)| buffer[start as usize..][..length as usize].to_vec())
+            .collect()
     }
 }

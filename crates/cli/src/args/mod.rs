@@ -11,6 +11,9 @@ use clap::{Args, Parser, Subcommand};
 use self::reading::{MissingRule, Reading};
 pub use self::solver::Solver;
 
+const KERNELS: [&str; 7] =
+    ["rbf", "laplacian", "matern12", "matern32", "matern52", "polynomial", "linear"];
+
 const EXAMPLES: &str = "\
 Examples:
   sketchmo fit houses.csv --target price --holdout 0.2 -o houses.model
@@ -122,18 +125,28 @@ pub struct Columns {
 #[command(next_help_heading = "Model")]
 pub struct ModelFlags {
     /// The kernel
-    #[arg(long, default_value = "rbf", value_parser = [
-        "rbf", "laplacian", "matern12", "matern32", "matern52", "polynomial", "linear",
-    ])]
+    #[arg(long, default_value = "rbf", value_parser = KERNELS)]
     pub kernel: String,
     /// The kernel's gamma, as in scikit-learn; of several, the best is picked [default: 1/features]
     #[arg(long, value_name = "G,…", value_delimiter = ',', value_parser = values::not_negative)]
     pub gamma: Vec<f64>,
     /// One gamma for each feature column, in their order
-    #[arg(long, value_name = "G,…", value_delimiter = ',', value_parser = values::not_negative, conflicts_with = "gamma")]
+    #[arg(
+        long,
+        value_name = "G,…",
+        value_delimiter = ',',
+        value_parser = values::not_negative,
+        conflicts_with = "gamma"
+    )]
     pub feature_gamma: Vec<f64>,
     /// The penalty, scikit-learn's alpha; of several, the best is picked
-    #[arg(long, value_name = "L,…", value_delimiter = ',', value_parser = values::not_negative, default_value = "1")]
+    #[arg(
+        long,
+        value_name = "L,…",
+        value_delimiter = ',',
+        value_parser = values::not_negative,
+        default_value = "1"
+    )]
     pub ridge: Vec<f64>,
     /// The polynomial kernel's degree [default: 3]
     #[arg(long, value_name = "D", value_parser = values::not_negative)]

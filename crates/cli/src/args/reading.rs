@@ -57,7 +57,11 @@ impl From<MissingRule> for Missing {
 
 impl Reading {
     pub fn reader(&self, max_memory: Option<u64>) -> Reader {
-        let mut reader = max_memory.into_iter().fold(Reader::new(), Reader::max_memory);
+        let mut reader = Reader::new();
+        if let Some(bytes) = max_memory {
+            reader = reader.max_memory(bytes);
+        }
+
         if let Some(delimiter) = self.delimiter {
             reader = reader.delimiter(delimiter);
         }
@@ -70,9 +74,13 @@ impl Reading {
         if let Some(encoding) = &self.encoding {
             reader = reader.encoding(encoding);
         }
+
         if self.header || self.no_header {
             reader = reader.header(self.header);
         }
-        self.skip_lines.iter().cloned().fold(reader, Reader::skip_lines)
+        for lines in &self.skip_lines {
+            reader = reader.skip_lines(lines.clone());
+        }
+        reader
     }
 }

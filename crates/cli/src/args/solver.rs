@@ -8,6 +8,7 @@ use sketchmo::linalg::Precision;
 use sketchmo::{BetaRule, MethodName, MomentumName, Options, SamplerName};
 
 use super::values;
+use crate::console::stream;
 use crate::failure::Failure;
 
 const LIMITS: &str = "Accuracy and limits";
@@ -63,7 +64,13 @@ pub struct Solver {
     pub seed: u64,
 
     /// The largest relative residual to accept
-    #[arg(long, value_name = "T", default_value = "1e-6", value_parser = values::not_negative, help_heading = LIMITS)]
+    #[arg(
+        long,
+        value_name = "T",
+        default_value = "1e-6",
+        value_parser = values::not_negative,
+        help_heading = LIMITS
+    )]
     pub tol: f64,
     /// Stop after this many passes over the matrix [default: 10000 for fit, 100000 for solve]
     #[arg(long, value_name = "P", value_parser = values::positive, help_heading = LIMITS)]
@@ -86,7 +93,14 @@ pub struct Solver {
     #[arg(long, value_name = "FILE", help_heading = OUTPUT)]
     pub checkpoint: Option<PathBuf>,
     /// The time between checkpoints
-    #[arg(long, value_name = "S", default_value = "30", requires = "checkpoint", value_parser = values::not_negative, help_heading = OUTPUT)]
+    #[arg(
+        long,
+        value_name = "S",
+        default_value = "30",
+        requires = "checkpoint",
+        value_parser = values::not_negative,
+        help_heading = OUTPUT
+    )]
     pub checkpoint_seconds: f64,
     /// Write the residuals of the run as CSV
     #[arg(long, value_name = "FILE.csv", help_heading = OUTPUT)]
@@ -131,6 +145,7 @@ impl Solver {
             .max_iterations(self.max_iterations)
             .max_seconds(self.max_seconds)
             .max_memory(self.max_memory);
+
         options.check().map_err(|error| Failure::Usage(error.to_string()))?;
         Ok(options)
     }
@@ -138,6 +153,6 @@ impl Solver {
     /// The files that these flags write, with `-` for the JSON report.
     pub fn outputs(&self) -> impl Iterator<Item = &Path> {
         let files = [&self.checkpoint, &self.history, &self.plot].into_iter().flatten();
-        files.map(PathBuf::as_path).chain(self.json.then_some(Path::new("-")))
+        files.map(PathBuf::as_path).chain(self.json.then(stream))
     }
 }

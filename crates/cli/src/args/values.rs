@@ -5,11 +5,10 @@ use std::ops::RangeInclusive;
 type Parsed<T> = Result<T, &'static str>;
 
 fn number(text: &str, holds: impl Fn(f64) -> bool, requirement: &'static str) -> Parsed<f64> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|&value: &f64| value.is_finite() && holds(value))
-        .ok_or(requirement)
+    match text.trim().parse::<f64>() {
+        Ok(value) if value.is_finite() && holds(value) => Ok(value),
+        _ => Err(requirement),
+    }
 }
 
 pub fn finite(text: &str) -> Parsed<f64> {
@@ -33,10 +32,10 @@ pub fn count(text: &str) -> Parsed<usize> {
 }
 
 pub fn threads(text: &str) -> Parsed<usize> {
-    count(text)
-        .ok()
-        .filter(|&count| count <= 4096)
-        .ok_or("it must be a whole number from 1 to 4096")
+    match count(text) {
+        Ok(count @ ..=4096) => Ok(count),
+        _ => Err("it must be a whole number from 1 to 4096"),
+    }
 }
 
 /// Bytes, with an optional K, M, G or T for a power of 1024.
@@ -44,11 +43,17 @@ pub fn size(text: &str) -> Parsed<u64> {
     const REQUIREMENT: &str = "it must be a size such as 500M or 1.5G";
     let text = text.to_ascii_lowercase();
     let text = text.strip_suffix("ib").or(text.strip_suffix('b')).unwrap_or(&text);
-    let unit = (1..)
-        .zip(['k', 'm', 'g', 't'])
-        .find_map(|(power, unit)| Some((text.strip_suffix(unit)?, power)));
-    let (amount, power) = unit.unwrap_or((text, 0));
-    Ok((number(amount, |amount| amount > 0.0, REQUIREMENT)? * 1024_f64.powi(power)) as u64)
+
+    let power = match text.chars().last() {
+        Some('k') => 1,
+        Some('m') => 2,
+        Some('g') => 3,
+        Some('t') => 4,
+        _ => 0,
+    };
+    let digits = if power == 0 { text } else { &text[..text.len() - 1] };
+    let amount = number(digits, |amount| amount > 0.0, REQUIREMENT)?;
+    Ok((amount * 1024_f64.powi(power)) as u64)
 }
 
 pub fn delimiter(text: &str) -> Parsed<char> {

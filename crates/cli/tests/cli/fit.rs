@@ -10,14 +10,17 @@ const RAW: &str = "--no-standardize --no-intercept --tol 1e-12";
 fn two_points_give_the_hand_solution() {
     let folder = Folder::new();
     folder.write("t.csv", "x,y\n1,1\n2,2\n").write("new.csv", "x\n3\n");
+
     // The linear kernel is ridge regression through 0: the slope is Σwxy / (Σwx² + ridge).
     folder.succeed(&format!("fit t.csv --kernel linear -o m {RAW}"));
     let predicted = folder.succeed("predict m new.csv");
     assert!(predicted.stdout.starts_with("y\n"));
     assert_close(&predicted.numbers(), &[3.0 * 5.0 / 6.0], 1e-10);
+
     folder.write("w.csv", "x,y,w\n1,1,3\n2,2,0.5\n5,-9,0\n");
     folder.succeed(&format!("fit w.csv --weights w --kernel linear --ridge 2 -o m {RAW}"));
     assert_close(&folder.succeed("predict m new.csv").numbers(), &[3.0 * 5.0 / 7.0], 1e-10);
+
     // One point: k(x, x′) y / (k(x, x) + ridge), with k = (xx′/2 + 2)².
     folder.write("one.csv", "x,y\n2,17\n");
     folder.succeed(&format!(
@@ -29,18 +32,19 @@ fn two_points_give_the_hand_solution() {
 #[test]
 fn the_report_has_every_key_and_the_holdout_error() {
     let folder = Folder::new();
-    let report = folder
-        .write("t.csv", smooth(200))
-        .succeed("fit t.csv --ridge 1e-4 --holdout 0.2 --seed 7 --json")
-        .json();
+    folder.write("t.csv", smooth(200));
+    let report = folder.succeed("fit t.csv --ridge 1e-4 --holdout 0.2 --seed 7 --json").json();
+
     for key in "stop method sampler block_size batch_size beta iterations rows_sampled passes \
                 relative_residual seconds threads backend seed"
         .split(' ')
     {
         assert!(report.get(key).is_some(), "{key}");
     }
-    assert_eq!((&report["stop"], &report["seed"]), (&"converged".into(), &7.into()));
-    assert_eq!((&report["rows"], &report["holdout"]["rows"]), (&160.into(), &40.into()));
+    assert_eq!(report["stop"], "converged");
+    assert_eq!(report["seed"], 7);
+    assert_eq!(report["rows"], 160);
+    assert_eq!(report["holdout"]["rows"], 40);
     assert!(report["holdout"]["rmse"].as_f64().unwrap() < 0.02);
     assert!(report["holdout"]["r2"].as_f64().unwrap() > 0.99);
 }
@@ -51,14 +55,16 @@ fn held_out_rows_are_not_fitted() {
     let rows: String = (0..20).map(|i| format!("{i},{}\n", 1 - 2 * (i % 2))).collect();
     let folder = Folder::new();
     let fit = format!("fit t.csv --gamma 1e3 --ridge 1e-9 --holdout 0.25 --json {RAW}");
-    let report = folder.write("t.csv", format!("x,y\n{rows}")).succeed(&fit).json();
+    folder.write("t.csv", format!("x,y\n{rows}"));
+    let report = folder.succeed(&fit).json();
     assert_close(&[report["holdout"]["rmse"].as_f64().unwrap()], &[1.0], 1e-12);
 }
 
 #[test]
 fn the_summary_goes_to_stdout_and_no_bar_to_a_pipe() {
     let folder = Folder::new();
-    let outcome = folder.write("t.csv", smooth(50)).succeed("fit t.csv --holdout 0.2");
+    folder.write("t.csv", smooth(50));
+    let outcome = folder.succeed("fit t.csv --holdout 0.2");
     assert!(outcome.stdout.contains("converged") && outcome.stdout.contains("RMSE"));
     assert_eq!(outcome.stderr, "");
     assert_eq!(folder.succeed("fit t.csv --quiet").stdout, "");
@@ -81,7 +87,8 @@ fn far_from_the_data_the_prediction_is_the_mean() {
 fn constant_columns_fit_and_an_unseen_category_warns() {
     let folder = Folder::new();
     folder.write("t.csv", "kind,same,x,y\na,7,1,5\nb,7,2,5\na,7,3,5\n").succeed("fit t.csv -o m");
-    let outcome = folder.write("new.csv", "x,same,kind\n2,8,c\n").run("predict m new.csv");
+    folder.write("new.csv", "x,same,kind\n2,8,c\n");
+    let outcome = folder.run("predict m new.csv");
     assert_close(
         &outcome.ended(0, &["warning", "\"kind\"", "unseen", "\"c\""]).numbers(),
         &[5.0],
@@ -100,6 +107,7 @@ fn bad_cells_and_identifiers_end_with_status_1() {
         }
     }
     assert!(!folder.path("new").exists());
+
     let rows: String = (0..20).map(|i| format!("n{i},{i},1\n")).collect();
     folder
         .write("ids.csv", format!("\"name, full\",x,y\n{rows}"))
@@ -117,13 +125,9 @@ fn a_dropped_row_keeps_its_place_in_the_predictions() {
         .run("fit t.csv --missing drop -o m")
         .ended(0, &["left out 1 row"]);
     assert_eq!(folder.succeed("predict m t.csv --missing drop").stdout, "y\n4.0\n\"\"\n4.0\n");
-    assert_eq!(
-        folder
-            .write("none.csv", "x,y\nNA,1\nNA,2\n")
-            .succeed("predict m none.csv --missing drop")
-            .stdout,
-        "y\n\"\"\n\"\"\n"
-    );
+
+    folder.write("none.csv", "x,y\nNA,1\nNA,2\n");
+    assert_eq!(folder.succeed("predict m none.csv --missing drop").stdout, "y\n\"\"\n\"\"\n");
 }
 
 #[test]
@@ -133,11 +137,10 @@ fn labels_are_predicted_and_scored() {
         let label = |i: usize| labels[i % labels.len()];
         let rows: String =
             (0..60).map(|i| format!("{}.{i:02},{}\n", 5 * (i % labels.len()), label(i))).collect();
-        let report = folder
-            .write("t.csv", format!("x,kind\n{rows}"))
-            .succeed("fit t.csv --classify --holdout 0.2 --json -o m")
-            .json();
+        folder.write("t.csv", format!("x,kind\n{rows}"));
+        let report = folder.succeed("fit t.csv --classify --holdout 0.2 --json -o m").json();
         assert_eq!(report["holdout"]["accuracy"], 1.0);
+
         let predicted = folder.succeed("predict m t.csv").stdout;
         assert!(predicted.lines().eq(["kind"].into_iter().chain((0..60).map(label))));
     }
@@ -148,6 +151,7 @@ fn several_targets_equal_separate_fits() {
     let folder = Folder::new();
     folder.write("t.csv", smooth(40)).succeed("fit t.csv --target y,b --tol 1e-11 -o both");
     folder.succeed("fit t.csv --target b --drop y --tol 1e-11 -o one");
+
     let both = folder.succeed("predict both t.csv");
     assert!(both.stdout.starts_with("y,b\n"));
     let second: Vec<_> = both.numbers().into_iter().skip(1).step_by(2).collect();
@@ -158,16 +162,19 @@ fn several_targets_equal_separate_fits() {
 fn the_search_picks_the_best_row_of_its_table_and_refits() {
     let folder = Folder::new();
     let search = "fit t.csv --ridge 100,1e-3 --gamma 500,0.5 --tol 1e-10";
-    let report =
-        folder.write("t.csv", smooth(150)).succeed(&format!("{search} --json -o picked")).json();
-    assert_eq!((&report["ridge"], &report["gamma"]), (&1e-3.into(), &0.5.into()));
+    folder.write("t.csv", smooth(150));
+    let report = folder.succeed(&format!("{search} --json -o picked")).json();
+    assert_eq!(report["ridge"], 1e-3);
+    assert_eq!(report["gamma"], 0.5);
     assert_eq!(report["search"].as_array().unwrap().len(), 4);
+
     folder.succeed("fit t.csv --ridge 1e-3 --gamma 0.5 --tol 1e-10 -o given");
     assert_close(
         &folder.succeed("predict picked t.csv").numbers(),
         &folder.succeed("predict given t.csv").numbers(),
         1e-6,
     );
+
     let table = folder.succeed(search).stdout;
     assert_eq!(table.lines().filter(|line| line.contains("best")).count(), 1, "{table}");
 }
@@ -214,6 +221,7 @@ fn a_hundred_thousand_rows_need_no_stored_kernel_matrix() {
     let folder = Folder::new();
     // The matrix would take 80 GB.
     folder.write("t.csv", format!("x,y\n{rows}")).succeed("fit t.csv --max-memory 500M -o m");
-    let predicted = folder.write("new.csv", "x\n40000\n").succeed("predict m new.csv");
+    folder.write("new.csv", "x\n40000\n");
+    let predicted = folder.succeed("predict m new.csv");
     assert_close(&predicted.numbers(), &[2_f64.sin()], 1e-3);
 }

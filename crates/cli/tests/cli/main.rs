@@ -101,7 +101,8 @@ impl Outcome {
 /// A table of y = sin 3a + b² at points that fill the unit square evenly.
 fn smooth(rows: usize) -> String {
     let row = |i: usize| {
-        let (a, b) = ((i as f64 * 0.754_877_666).fract(), (i as f64 * 0.569_840_291).fract());
+        let a = (i as f64 * 0.754_877_666).fract();
+        let b = (i as f64 * 0.569_840_291).fract();
         format!("{a},{b},{}\n", (3.0 * a).sin() + b * b)
     };
     "a,b,y\n".to_owned() + &(0..rows).map(row).collect::<String>()

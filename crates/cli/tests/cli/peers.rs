@@ -36,13 +36,15 @@ fn predictions_agree_with_scikit_learn_for_every_kernel() {
             folder.succeed(&format!("predict m test.csv -o {kernel}-{method}.csv"));
         }
     }
+
     let script = "
 import numpy as np, pandas as pd
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.preprocessing import StandardScaler
 train, test = pd.read_csv('train.csv'), pd.read_csv('test.csv')
-y = train.pop('Rings'); test.pop('Rings')
+y = train.pop('Rings')
+test.pop('Rings')
 scaler = StandardScaler()
 x, new = scaler.fit_transform(pd.get_dummies(train)), scaler.transform(pd.get_dummies(test))
 for kernel in 'rbf laplacian matern12 matern32 matern52 polynomial linear'.split():
@@ -66,6 +68,7 @@ fn labels_from_libsvm_agree_with_scikit_learn_and_the_files_open_elsewhere() {
         "fit heart --classify --no-standardize --no-intercept --tol 1e-10 -o m --plot p.svg",
     );
     folder.succeed("predict m heart -o labels.csv");
+
     let script = "
 import json, xml.dom.minidom, numpy as np, pandas as pd
 from sklearn.datasets import load_svmlight_file
@@ -74,7 +77,8 @@ x, y = load_svmlight_file('heart')
 theirs = KernelRidge(kernel='rbf').fit(x, y)
 assert np.array_equal(pd.read_csv('labels.csv')['label'], np.sign(theirs.predict(x)))
 xml.dom.minidom.parse('p.svg')
-model = open('m', 'rb').read(); start = 8 + int.from_bytes(model[:8], 'little')
+model = open('m', 'rb').read()
+start = 8 + int.from_bytes(model[:8], 'little')
 first, last = json.loads(model[8:start])['coefficients']['data_offsets']
 assert np.allclose(np.frombuffer(model[start + first:start + last], '<f8'), theirs.dual_coef_, atol=1e-8)";
     python(&folder, script);
@@ -88,6 +92,7 @@ fn a_rank_deficient_system_gets_numpys_least_squares_solution() {
         .write("A.mtx", data("matrices/Maragal_2.mtx"))
         .write("b.mtx", data("matrices/Maragal_2_b.mtx"));
     folder.succeed("solve A.mtx b.mtx --tol 1e-9 -o x.npy");
+
     let script = "
 import numpy as np, scipy.io, scipy.sparse
 a, b = (scipy.sparse.coo_array(scipy.io.mmread(name)).toarray() for name in ('A.mtx', 'b.mtx'))

@@ -27,6 +27,7 @@ fn mpirun(folder: &Folder, programs: &[(usize, &str)]) -> Command {
         "120",
     ]);
     command.args(["--mca", "mpi_yield_when_idle", "1"]);
+
     for (place, (ranks, arguments)) in programs.iter().enumerate() {
         command.args((place > 0).then_some(":")).args(["-n", &ranks.to_string()]);
         command.arg(env!("CARGO_BIN_EXE_sketchmo")).args(arguments.split_whitespace());
@@ -69,6 +70,7 @@ fn any_number_of_ranks_predicts_as_a_direct_solve() {
     let runs = (1..=4)
         .flat_map(|ranks| [(ranks, ""), (ranks, paper)])
         .chain(others.map(|flags| (3, flags)));
+
     for (ranks, flags) in runs {
         // One JSON object parses only if one rank printed.
         let report = run(&folder, &[(ranks, &format!("{FIT} {flags} -o m"))]).ended(0, &[]).json();
@@ -82,13 +84,16 @@ fn any_number_of_ranks_predicts_as_a_direct_solve() {
 fn a_failure_on_any_rank_ends_all_with_one_message() {
     let folder = Folder::new();
     table(&folder);
-    let (good, missing) = ("fit t.csv --threads 1", "fit none.csv --threads 1");
+
+    let good = "fit t.csv --threads 1";
+    let missing = "fit none.csv --threads 1";
     let cases: [(&[(usize, &str)], &str); 4] = [
         (&[(3, missing)], "none.csv"),
         (&[(1, good), (1, missing)], "on rank 1"),
         (&[(1, good), (1, "fit t.csv --threads 1 --ridge 2")], "different between processes"),
         (&[(2, "fit t.csv --threads 1 -o no/such/folder")], "no/such"),
     ];
+
     for (programs, cause) in cases {
         let outcome = run(&folder, programs).ended(1, &[cause]);
         assert_eq!(outcome.stderr.matches("error: ").count(), 1, "{}", outcome.stderr);
@@ -105,12 +110,14 @@ fn a_run_whose_rank_was_killed_resumes_on_another_number_of_ranks() {
     let fit = format!(
         "{FIT} --method cd --block-size 16 --batch-size 4 --beta simple --checkpoint c -o m"
     );
+
     let mut launcher =
         mpirun(&folder, &[(2, &format!("{fit} --checkpoint-seconds 0.01"))]).spawn().unwrap();
     while !folder.path("c").exists() {
         assert!(launcher.try_wait().unwrap().is_none(), "the run ended without a checkpoint");
         std::thread::sleep(Duration::from_millis(1));
     }
+
     let children = Command::new("pgrep").args(["-P", &launcher.id().to_string()]).output().unwrap();
     let rank = String::from_utf8(children.stdout).unwrap().lines().last().unwrap().to_owned();
     assert!(Command::new("kill").args(["-KILL", &rank]).status().unwrap().success());

@@ -46,6 +46,7 @@ fn every_method_solves_and_is_named_in_the_report() {
         let report = folder.succeed(&format!("{solve} --json")).json();
         assert!(report["method"].as_str().unwrap().starts_with(method), "{report}");
     }
+
     let paper =
         "--method cd --sampler uniform --block-size 2 --batch-size 8 --momentum nag --beta simple";
     let report = folder.succeed(&format!("solve A.mtx b.csv {paper} --threads 1 --json")).json();
@@ -73,24 +74,27 @@ fn a_run_that_falls_short_ends_with_status_3_and_its_best_iterate() {
     let outcome = folder
         .run("solve A.mtx b.csv --method cd --block-size 4 --max-iterations 1 -o x.csv --json");
     let report = outcome.ended(3, &["not converged", "--max-"]).json();
-    assert_eq!((&report["stop"], &report["iterations"]), (&"budget_spent".into(), &1.into()));
+    assert_eq!(report["stop"], "budget_spent");
+    assert_eq!(report["iterations"], 1);
     assert_eq!(folder.text("x.csv").lines().count(), 200);
 
     folder.write("A.csv", "1\n1").write("b.csv", "0\n1");
     folder.run("solve A.csv b.csv --method kaczmarz --block-size 1").ended(3, &["inconsistent"]);
+
     folder.write("A.csv", "1,2\n2,1");
     let indefinite = folder.run("solve A.csv b.csv --method cg");
-    assert!(
-        matches!(indefinite.status, Some(1 | 3)) && indefinite.stderr.contains("positive definite")
-    );
+    assert!(matches!(indefinite.status, Some(1 | 3)));
+    assert!(indefinite.stderr.contains("positive definite"));
 }
 
 #[test]
 fn lenient_matrix_market_is_solved_and_bad_is_refused() {
     let folder = Folder::new();
-    let lenient = "%%matrixmarket MATRIX Coordinate Real General\r\n\r\n2 2 3\r\n1 1 12.\r\n\r\n2 2 1.0D+03\r\n2 2 1000\r\n";
+    let lenient = "%%matrixmarket MATRIX Coordinate Real General\r\n\r\n\
+                   2 2 3\r\n1 1 12.\r\n\r\n2 2 1.0D+03\r\n2 2 1000\r\n";
     folder.write("A.mtx", lenient).write("b.csv", "24\n1000\n");
     assert_close(&folder.succeed("solve A.mtx b.csv --tol 1e-12").numbers(), &[2.0, 0.5], 1e-9);
+
     for (text, cause) in [
         (format!("{GENERAL}2 2 5\n1 1 1"), "promises 5 entries, but the file holds 1"),
         (format!("{GENERAL}2 2 1000000000000000\n1 1 1"), "promises 1000000000000000"),
@@ -110,6 +114,7 @@ fn the_history_ends_at_the_report_and_the_plot_escapes_names() {
     let report = folder
         .succeed("solve <a&b>.mtx b.csv --method cg --history h.csv --plot p.svg --json")
         .json();
+
     let history = folder.text("h.csv");
     assert!(history.starts_with("iterations,rows_sampled,passes,seconds,residual\n0,"));
     let last: Vec<f64> =
@@ -118,8 +123,9 @@ fn the_history_ends_at_the_report_and_the_plot_escapes_names() {
         [Some(last[0]), Some(last[4])],
         ["iterations", "relative_residual"].map(|key| report[key].as_f64())
     );
+
     let plot = folder.text("p.svg");
-    assert!(
-        plot.contains("&lt;a&amp;b&gt;.mtx") && plot.contains("<polyline") && !plot.contains("NaN")
-    );
+    assert!(plot.contains("&lt;a&amp;b&gt;.mtx"));
+    assert!(plot.contains("<polyline"));
+    assert!(!plot.contains("NaN"));
 }

@@ -8,7 +8,8 @@ use crate::solve::second_differences;
 use crate::{Folder, Outcome, smooth};
 
 /// Thousands of small steps. With a checkpoint after each, they far outlast the sending of a signal.
-const SLOW_FIT: &str = "fit t.csv --ridge 0.01 --method cd --block-size 2 --batch-size 4 --momentum nag --beta adaptive --threads 2";
+const SLOW_FIT: &str = "fit t.csv --ridge 0.01 --method cd --block-size 2 --batch-size 4 \
+                        --momentum nag --beta adaptive --threads 2";
 
 /// Starts a run that saves after every step, and returns once it has saved.
 fn start(folder: &Folder, arguments: &str) -> Child {
@@ -45,10 +46,11 @@ fn limited(folder: &Folder, limit: &str, arguments: &str) -> Outcome {
 #[test]
 fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
     let folder = Folder::new();
-    let whole =
-        folder.write("t.csv", smooth(150)).succeed(&format!("{SLOW_FIT} -o whole --json")).json();
+    folder.write("t.csv", smooth(150));
+    let whole = folder.succeed(&format!("{SLOW_FIT} -o whole --json")).json();
     let fit = format!("{SLOW_FIT} -o resumed --json");
     folder.write("resumed", "an earlier model");
+
     for name in ["INT", "TERM"] {
         let report =
             signal(start(&folder, &fit), name).ended(130, &["interrupted", "resume"]).json();
@@ -58,6 +60,7 @@ fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
         assert_eq!(signal(start(&folder, &fit), "KILL").status, None);
     }
     assert_eq!(folder.text("resumed"), "an earlier model");
+
     let resumed = folder.run(&format!("{fit} --checkpoint c")).ended(0, &["resuming"]).json();
     assert_eq!(resumed["iterations"], whole["iterations"]);
     assert!(folder.read("resumed") == folder.read("whole"));
@@ -83,8 +86,9 @@ fn every_method_resumes_from_a_spent_budget_to_the_same_bits() {
 fn a_finished_search_is_kept_in_the_checkpoint() {
     let folder = Folder::new();
     let fit = "fit t.csv --ridge 0.1,1 --method cd --block-size 8 --checkpoint c --json";
-    let cut =
-        folder.write("t.csv", smooth(50)).run(&format!("{fit} --max-iterations 9")).ended(3, &[]);
+    folder.write("t.csv", smooth(50));
+    let cut = folder.run(&format!("{fit} --max-iterations 9")).ended(3, &[]);
+
     // A second search would run its trials to the tolerance.
     assert_eq!(cut.json()["search"][0]["converged"], false);
     assert_eq!(folder.succeed(fit).json()["search"], cut.json()["search"]);
@@ -96,6 +100,7 @@ fn a_checkpoint_of_another_run_is_refused_and_kept() {
     let fit = format!("{SLOW_FIT} --checkpoint c --max-iterations 5");
     folder.write("t.csv", smooth(50)).run(&fit).ended(3, &[]);
     let saved = folder.read("c");
+
     folder.run(&format!("{fit} --seed 1")).ended(1, &["other settings"]);
     folder.run(&fit.replace("0.01", "0.02")).ended(1, &["of a run with other"]);
     folder
@@ -103,6 +108,7 @@ fn a_checkpoint_of_another_run_is_refused_and_kept() {
         .run(&fit)
         .ended(1, &["other data"]);
     assert!(folder.read("c") == saved);
+
     folder.write("c", "my notes").run(&fit).ended(1, &["not a sketchmo checkpoint"]);
     assert_eq!(folder.text("c"), "my notes");
 }
@@ -113,6 +119,7 @@ fn a_write_past_the_file_size_limit_leaves_the_previous_file_whole() {
     folder.write("t.csv", smooth(300)).succeed("fit t.csv -o m");
     folder.succeed("predict m t.csv -o p.csv");
     folder.run(&format!("{SLOW_FIT} --checkpoint c --max-iterations 5")).ended(3, &[]);
+
     for (name, arguments) in [
         ("m", "fit t.csv --ridge 2 -o m".to_owned()),
         ("p.csv", "predict m t.csv -o p.csv".to_owned()),
