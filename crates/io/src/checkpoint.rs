@@ -5,22 +5,30 @@ use std::path::Path;
 
 use sketchmo::Snapshot;
 
-use crate::Error;
-use crate::container::{self, Array};
+use crate::container::{self, Array, Format};
+use crate::error::Error;
 
-const FORMAT: &str = "checkpoint";
+const FORMAT: Format = Format { name: "checkpoint", version: 1 };
 /// Keeps the snapshot's names apart from the container's own.
 const PREFIX: &str = "state.";
 
 /// Writes the state of a run.
+///
+/// # Errors
+///
+/// If `out` fails.
 pub fn write_checkpoint(out: &mut dyn Write, snapshot: &Snapshot) -> io::Result<()> {
     let arrays =
         snapshot.iter().map(|(name, values)| (format!("{PREFIX}{name}"), Array::vector(values)));
     container::write(out, FORMAT, (), &arrays.collect())
 }
 
-/// Reads the state of a run. A damaged or newer file is refused here, and one of other data or
-/// settings by the solve that resumes from it.
+/// Reads the state of a run. One of other data or settings is refused by the solve that resumes
+/// from it.
+///
+/// # Errors
+///
+/// If the file cannot be read, is damaged, is not a checkpoint, or has a newer format.
 pub fn read_checkpoint(path: impl AsRef<Path>) -> Result<Snapshot, Error> {
     let ((), arrays) = container::read(path.as_ref(), FORMAT)?;
     let mut snapshot = Snapshot::default();

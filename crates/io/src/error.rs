@@ -46,8 +46,12 @@ impl Error {
     }
 
     pub(crate) fn new(file: impl Display, problem: impl Display) -> Self {
-        let (file, problem) = (file.to_string(), problem.to_string());
-        Self::Content { file, line: None, column: None, problem }
+        Self::Content {
+            file: file.to_string(),
+            line: None,
+            column: None,
+            problem: problem.to_string(),
+        }
     }
 
     pub(crate) fn on_line(mut self, number: u64) -> Self {
@@ -73,9 +77,11 @@ fn place(line: Option<u64>, column: Option<&str>) -> String {
 
 /// Text from a file in quotes, shortened, and without the control characters that a terminal obeys.
 pub(crate) fn quoted(text: &str) -> String {
+    const SHOWN: usize = 60;
+
     let mut out = String::from('"');
     for (count, letter) in text.chars().enumerate() {
-        if count == 60 {
+        if count == SHOWN {
             out.push('…');
             break;
         } else if letter.is_control() {
@@ -90,6 +96,7 @@ pub(crate) fn quoted(text: &str) -> String {
 /// The first few of `names`, quoted.
 pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
     const SHOWN: usize = 12;
+
     let shown: Vec<_> = names.iter().take(SHOWN).map(|name| quoted(name.as_ref())).collect();
     let mut out = shown.join(", ");
     if names.len() > SHOWN {

@@ -2,32 +2,48 @@
 
 use std::fmt::Display;
 
-use crate::Error;
+use crate::error::Error;
 
 /// Bytes of one file, after decompression.
 pub(crate) const FILE_BYTES: u64 = 64 << 30;
 /// Columns of a table, with a text column counted once for each of its values.
 pub(crate) const COLUMNS: usize = 1 << 20;
 /// Rows or columns of a Matrix Market file.
-pub(crate) const SIDE: usize = 1 << 28;
+const SIDE: u64 = 1 << 28;
 /// Different values in a text column or among the labels.
 pub(crate) const CATEGORIES: usize = 10_000;
 
+/// The bytes of a sparse matrix for each entry: a triplet, and both compressed forms.
+const SPARSE_ENTRY_BYTES: u128 = 48;
+/// The same for each row and each column, which have offsets in the compressed forms.
+const SPARSE_SIDE_BYTES: u128 = 16;
+
+const KIB: u128 = 1 << 10;
+const MIB: u128 = 1 << 20;
+const GIB: u128 = 1 << 30;
+
 /// The memory that reading one file may take.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Budget(pub u64);
+pub(crate) struct Budget {
+    bytes: u64,
+}
 
 impl Default for Budget {
     fn default() -> Self {
-        Self(256 << 30)
+        Self { bytes: 256 << 30 }
     }
 }
 
 impl Budget {
+    /// The limit that a user has set.
+    pub fn given(bytes: u64) -> Self {
+        Self { bytes }
+    }
+
     /// Passes if `bytes` are within the budget and the system would grant them.
     pub fn allow(self, file: &str, what: impl Display, bytes: u128) -> Result<(), Error> {
-        let reason = if bytes > u128::from(self.0) {
-            format!("the limit (--max-memory) is {}", size(self.0.into()))
+        let reason = if bytes > u128::from(self.bytes) {
+            format!("the limit (--max-memory) is {}", size(self.bytes.into()))
         } else if !granted(bytes) {
             "the system does not grant that much".to_owned()
         } else {
@@ -40,12 +56,38 @@ impl Budget {
     pub fn allow_dense(
         self,
         file: &str,
-        (rows, columns): (usize, usize),
+        rows: usize,
+        columns: usize,
         copies: u128,
     ) -> Result<(), Error> {
         let bytes = (rows as u128 * columns as u128).saturating_mul(8 * copies);
         self.allow(file, format_args!("holding {rows} × {columns} numbers"), bytes)
     }
+
+    /// The same for a sparse matrix that is made from this many triplets.
+    pub fn allow_sparse(
+        self,
+        file: &str,
+        rows: usize,
+        columns: usize,
+        entries: usize,
+    ) -> Result<(), Error> {
+        let bytes =
+            SPARSE_ENTRY_BYTES * entries as u128 + SPARSE_SIDE_BYTES * (rows + columns) as u128;
+        self.allow(file, format_args!("a sparse {rows} × {columns} matrix"), bytes)
+    }
+}
+
+/// Refuses the shape that a header claims, if it is empty or over the limit.
+pub(crate) fn check_sides(rows: u64, columns: u64) -> Result<(), String> {
+    if rows.min(columns) == 0 || rows.max(columns) > SIDE {
+        return Err(format!("the matrix is {rows} × {columns}, but a side must be 1 to {SIDE}"));
+    }
+    Ok(())
+}
+
+pub(crate) fn too_wide(file: &str, columns: usize) -> Error {
+    Error::new(file, format_args!("{columns} columns are over the limit of {COLUMNS}"))
 }
 
 /// Asks for the memory without touching it, so that a cap such as `ulimit -v` gives an error here
@@ -59,8 +101,8 @@ fn granted(bytes: u128) -> bool {
 
 pub(crate) fn size(bytes: u128) -> String {
     match bytes {
-        0..0x10_0000 => format!("{:.1} KiB", bytes as f64 / 1024.0),
-        0x10_0000..0x4000_0000 => format!("{:.1} MiB", bytes as f64 / 1048576.0),
-        _ => format!("{:.1} GiB", bytes as f64 / 1073741824.0),
+        ..MIB => format!("{:.1} KiB", bytes as f64 / KIB as f64),
+        MIB..GIB => format!("{:.1} MiB", bytes as f64 / MIB as f64),
+        GIB.. => format!("{:.1} GiB", bytes as f64 / GIB as f64),
     }
 }

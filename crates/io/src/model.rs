@@ -7,12 +7,13 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use sketchmo::{Family, Kernel, Matrix, Model, Scaling};
 
-use crate::container::{self, Array, Arrays};
-use crate::table::Description;
-use crate::{Error, Schema};
+use crate::container::{self, Array, Arrays, Format};
+use crate::error::Error;
+use crate::table::{Description, Schema};
 
-const FORMAT: &str = "model";
+const FORMAT: Format = Format { name: "model", version: 1 };
 
+/// What a model holds besides its arrays.
 #[derive(Serialize, Deserialize)]
 struct Content<'a> {
     kernel: String,
@@ -21,19 +22,35 @@ struct Content<'a> {
     schema: Option<Cow<'a, Description>>,
 }
 
-/// Writes a model, with the schema of its training table if it has one. A model with a user's own
-/// kernel cannot be written.
+/// Writes a model, with the schema of its training table if it has one.
+///
+/// # Errors
+///
+/// If `out` fails, the model has a user's own kernel, or the schema is of another table.
 pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) -> io::Result<()> {
     let refuse = |problem| Err(io::Error::new(ErrorKind::InvalidInput, problem));
     let family = model.kernel().family();
-    let (degree, coef0) = match *family {
-        Family::Custom(_) => return refuse("a user's own kernel cannot be stored"),
-        Family::Polynomial { degree, coef0 } => (Some(degree), Some(coef0)),
-        _ => (None, None),
-    };
+    if matches!(family, Family::Custom(_)) {
+        return refuse("a user's own kernel cannot be stored");
+    }
     if schema.is_some_and(|schema| !schema.fits(model)) {
         return refuse("the schema does not describe the model's features and targets");
     }
+
+    let mut content = Content {
+        kernel: family.name().to_owned(),
+        degree: None,
+        coef0: None,
+        schema: schema.map(|schema| Cow::Borrowed(&schema.0)),
+    };
+    if let Family::Polynomial { degree, coef0 } = *family {
+        content.degree = Some(degree);
+        content.coef0 = Some(coef0);
+    }
+    container::write(out, FORMAT, content, &arrays_of(model))
+}
+
+fn arrays_of(model: &Model) -> Arrays<'_> {
     let arrays = [
         ("gamma", Array::vector(model.kernel().gamma())),
         ("offsets", Array::vector(model.scaling().offsets())),
@@ -42,18 +59,15 @@ pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) 
         ("coefficients", by_rows(model.coefficients())),
         ("intercepts", Array::vector(model.intercepts())),
     ];
-    let schema = schema.map(|schema| Cow::Borrowed(&schema.0));
-    let content = Content { kernel: family.name().to_owned(), degree, coef0, schema };
-    container::write(
-        out,
-        FORMAT,
-        content,
-        &arrays.map(|(name, array)| (name.to_owned(), array)).into(),
-    )
+    arrays.map(|(name, array)| (name.to_owned(), array)).into()
 }
 
 /// Reads a model and its schema. A model that was written without one gets a schema that takes
-/// numeric columns by position. A damaged or newer file is refused.
+/// numeric columns by position.
+///
+/// # Errors
+///
+/// If the file cannot be read, is damaged, is not a model, or has a newer format.
 pub fn read_model(path: impl AsRef<Path>) -> Result<(Model, Schema), Error> {
     let (content, arrays) = container::read(path.as_ref(), FORMAT)?;
     assemble(content, arrays).map_err(|cause| container::damaged(path.as_ref().display(), cause))
@@ -64,20 +78,25 @@ fn assemble(
     mut arrays: Arrays<'_>,
 ) -> Result<(Model, Schema), Box<dyn std::error::Error>> {
     let mut take = |name: &str| arrays.remove(name).ok_or_else(|| format!("it has no {name}"));
-    let family = match (content.kernel.parse()?, content.degree.zip(content.coef0)) {
-        (Family::Polynomial { .. }, Some((degree, coef0))) => Family::Polynomial { degree, coef0 },
-        (Family::Polynomial { .. }, None) => return Err("it has no degree or coef0".into()),
-        (family, _) => family,
-    };
+
+    let mut family = content.kernel.parse()?;
+    if let Family::Polynomial { degree, coef0 } = &mut family {
+        *degree = content.degree.ok_or("it has no degree")?;
+        *coef0 = content.coef0.ok_or("it has no coef0")?;
+    }
     let kernel = Kernel::new(family, &take("gamma")?.values)?;
+
+    let points = from_rows(&take("points")?)?;
+    let coefficients = from_rows(&take("coefficients")?)?;
     let scaling = Scaling::new(take("offsets")?.values.into(), take("scales")?.values.into())?;
-    let model =
-        Model::new(kernel, from_rows(&take("points")?)?, from_rows(&take("coefficients")?)?)?
-            .with_scaling(scaling)?
-            .with_intercepts(take("intercepts")?.values.into())?;
-    let schema = content
-        .schema
-        .map_or_else(|| Schema::by_position(&model), |schema| Schema(schema.into_owned()));
+    let model = Model::new(kernel, points, coefficients)?
+        .with_scaling(scaling)?
+        .with_intercepts(take("intercepts")?.values.into())?;
+
+    let schema = match content.schema {
+        Some(description) => Schema(description.into_owned()),
+        None => Schema::by_position(&model),
+    };
     if !schema.fits(&model) {
         return Err("its schema does not describe its arrays".into());
     }
@@ -85,7 +104,8 @@ fn assemble(
 }
 
 fn by_rows(matrix: &Matrix) -> Array<'static> {
-    let (rows, columns) = (matrix.nrows(), matrix.ncols());
+    let rows = matrix.nrows();
+    let columns = matrix.ncols();
     let values = Matrix::from_fn(columns, rows, |j, i| matrix[(i, j)]).into_vec();
     Array { shape: vec![rows, columns], values: values.into() }
 }

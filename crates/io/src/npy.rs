@@ -6,103 +6,171 @@ use ndarray_npy::WritableElement;
 use ndarray_npy::npy::header::{Header, Layout};
 use sketchmo_linalg::{MatRef, Matrix};
 
-use crate::Error;
-use crate::error::quoted;
+use crate::error::{Error, quoted};
 use crate::limits::Budget;
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const CONVERT: &str = "save it with numpy.save(file, numpy.asarray(data, dtype=float))";
 
+/// The longest header that NumPy itself reads by default.
+const HEADER_BYTES: usize = 10_000;
+/// The opening brackets in a plain array's header: those of the dictionary and of the shape.
+const HEADER_BRACKETS: usize = 2;
+/// The rows that are transposed at once, so that those of a C-ordered array stay in the cache.
+const BAND: usize = 64;
+
 /// Reads a matrix, or a vector as one column. NaN and infinities are left for the caller to judge.
 pub(crate) fn read(file: &str, bytes: &[u8], budget: Budget) -> Result<Matrix, Error> {
-    let (header, data) = header(bytes).map_err(|problem| Error::new(file, problem))?;
-    let descriptor = header.type_descriptor.as_string().map_or("", String::as_str);
-    let Some((width, decode)) = decoder(descriptor) else {
-        let descriptor = quoted(descriptor);
-        let problem = format!("the array's type is {descriptor}, not real numbers; {CONVERT}");
-        return Err(Error::new(file, problem));
-    };
-    let (rows, columns) = match header.shape[..] {
-        [] => (1, 1),
-        [rows] => (rows, 1),
-        [rows, columns] => (rows, columns),
-        _ => {
-            let count = header.shape.len();
-            return Err(Error::new(file, format!("the array has {count} dimensions, not 1 or 2")));
-        }
-    };
-    if rows == 0 || columns == 0 {
-        return Err(Error::new(file, format_args!("the array is empty ({rows} × {columns})")));
-    }
-    if (rows as u128 * columns as u128).saturating_mul(width as u128) != data.len() as u128 {
-        let problem = format!(
-            "the header promises {rows} × {columns} numbers of {width} bytes, but {} bytes follow",
-            data.len()
-        );
-        return Err(Error::new(file, problem));
-    }
-    budget.allow_dense(file, (rows, columns), 1)?;
-    let (down, across) = if header.layout.is_fortran() { (1, rows) } else { (columns, 1) };
+    let fail = |problem: String| Error::new(file, problem);
+    let array = Array::parse(bytes).map_err(fail)?;
+    let element = array.element().map_err(fail)?;
+    let (rows, columns) = array.matrix_shape().map_err(fail)?;
+    array.check_length(element).map_err(fail)?;
+    budget.allow_dense(file, rows, columns, 1)?;
+
+    let by_columns = array.header.layout.is_fortran();
+    let row_stride = if by_columns { 1 } else { columns };
+    let column_stride = if by_columns { rows } else { 1 };
     let mut matrix = Matrix::zeros(rows, columns);
-    // In bands of rows, so that transposing a C-ordered array stays in the cache.
-    for top in (0..rows).step_by(64) {
+    for top in (0..rows).step_by(BAND) {
         for j in 0..columns {
-            for i in top..rows.min(top + 64) {
-                matrix[(i, j)] = decode(&data[(i * down + j * across) * width..][..width]);
+            for i in top..rows.min(top + BAND) {
+                matrix[(i, j)] = element.at(array.data, i * row_stride + j * column_stride);
             }
         }
     }
     Ok(matrix)
 }
 
-/// The header and the bytes after it.
-fn header(bytes: &[u8]) -> Result<(Header, &[u8]), String> {
-    let (start, length) = match bytes.strip_prefix(MAGIC) {
-        Some(&[1, _, a, b, ..]) => (10, u32::from_le_bytes([a, b, 0, 0])),
-        Some(&[2 | 3, _, a, b, c, d, ..]) => (12, u32::from_le_bytes([a, b, c, d])),
-        _ => return Err("the file does not start as a .npy file of version 1, 2 or 3 does".into()),
-    };
-    let text = bytes[start..].get(..length as usize).ok_or("the .npy header is cut short")?;
-    // The library's parser backtracks on nested brackets, which a plain array's header never has.
-    if text.iter().filter(|byte| b"{[(".contains(byte)).count() > 2 || length > 10_000 {
-        return Err(format!("the array has named fields or a damaged header; {CONVERT}"));
-    }
-    let mut rest = bytes;
-    let header = Header::from_reader(&mut rest).map_err(|_| "the .npy header is damaged")?;
-    Ok((header, rest))
+/// A file, divided into its header and the bytes of its elements.
+struct Array<'a> {
+    header: Header,
+    data: &'a [u8],
 }
 
-type Decode = fn(&[u8]) -> f64;
+impl<'a> Array<'a> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, String> {
+        // After the major and minor version comes the length of the header, in 2 or 4 bytes.
+        let (length, rest) = match bytes.strip_prefix(MAGIC) {
+            Some(&[1, _, a, b, ref rest @ ..]) => (u32::from_le_bytes([a, b, 0, 0]), rest),
+            Some(&[2 | 3, _, a, b, c, d, ref rest @ ..]) => {
+                (u32::from_le_bytes([a, b, c, d]), rest)
+            }
+            _ => {
+                return Err(
+                    "the file does not start as a .npy file of version 1, 2 or 3 does".into()
+                );
+            }
+        };
+        let text = rest.get(..length as usize).ok_or("the .npy header is cut short")?;
 
-/// The width of an element and its conversion, for a type such as `<f8`.
-fn decoder(descriptor: &str) -> Option<(usize, Decode)> {
-    let (order, code) = descriptor.split_at_checked(1)?;
-    macro_rules! of {
-        ($type:ty) => {{
-            const WIDTH: usize = size_of::<$type>();
-            let decode: Decode = match order {
-                ">" => |bytes| <$type>::from_be_bytes(std::array::from_fn(|i| bytes[i])) as f64,
-                "<" | "|" => {
-                    |bytes| <$type>::from_le_bytes(std::array::from_fn(|i| bytes[i])) as f64
+        // The library's parser backtracks on nested brackets, which a plain array never has.
+        let brackets = text.iter().filter(|byte| b"{[(".contains(byte)).count();
+        if brackets > HEADER_BRACKETS || text.len() > HEADER_BYTES {
+            return Err(format!("the array has named fields or a damaged header; {CONVERT}"));
+        }
+
+        let mut data = bytes;
+        let header = Header::from_reader(&mut data).map_err(|_| "the .npy header is damaged")?;
+        Ok(Self { header, data })
+    }
+
+    fn descriptor(&self) -> &str {
+        self.header.type_descriptor.as_string().map_or("", String::as_str)
+    }
+
+    fn element(&self) -> Result<Element, String> {
+        Element::described_by(self.descriptor()).ok_or_else(|| {
+            let descriptor = quoted(self.descriptor());
+            format!("the array's type is {descriptor}, not real numbers; {CONVERT}")
+        })
+    }
+
+    fn matrix_shape(&self) -> Result<(usize, usize), String> {
+        let (rows, columns) = match self.header.shape[..] {
+            [] => (1, 1),
+            [rows] => (rows, 1),
+            [rows, columns] => (rows, columns),
+            ref shape => {
+                return Err(format!("the array has {} dimensions, not 1 or 2", shape.len()));
+            }
+        };
+        if rows == 0 || columns == 0 {
+            return Err(format!("the array is empty ({rows} × {columns})"));
+        }
+        Ok((rows, columns))
+    }
+
+    /// Fails unless the data hold just the elements that the header promises.
+    fn check_length(&self, element: Element) -> Result<(), String> {
+        let shape = &self.header.shape;
+        let promised = shape.iter().try_fold(element.bytes, |bytes, &side| bytes.checked_mul(side));
+        if promised == Some(self.data.len()) {
+            return Ok(());
+        }
+
+        let mut sides: Vec<_> = shape.iter().map(usize::to_string).collect();
+        sides.resize(sides.len().max(2), "1".to_owned());
+        Err(format!(
+            "the header promises {} numbers of {} bytes, but {} bytes follow",
+            sides.join(" × "),
+            element.bytes,
+            self.data.len()
+        ))
+    }
+}
+
+/// How an array stores one number.
+#[derive(Clone, Copy)]
+struct Element {
+    bytes: usize,
+    decode: fn(&[u8]) -> f64,
+}
+
+impl Element {
+    /// The element of a type such as `<f8`: a byte order, a kind and a size.
+    fn described_by(descriptor: &str) -> Option<Self> {
+        let (order, code) = descriptor.split_at_checked(1)?;
+        let big_endian = match order {
+            ">" => true,
+            "<" | "|" => false,
+            _ => return None,
+        };
+
+        macro_rules! element {
+            ($type:ty) => {
+                Self {
+                    bytes: size_of::<$type>(),
+                    decode: if big_endian {
+                        |bytes| <$type>::from_be_bytes(leading(bytes)) as f64
+                    } else {
+                        |bytes| <$type>::from_le_bytes(leading(bytes)) as f64
+                    },
                 }
-                _ => return None,
             };
-            Some((WIDTH, decode))
-        }};
+        }
+        Some(match code {
+            "f8" => element!(f64),
+            "f4" => element!(f32),
+            "i8" => element!(i64),
+            "i4" => element!(i32),
+            "i2" => element!(i16),
+            "i1" => element!(i8),
+            "u8" => element!(u64),
+            "u4" => element!(u32),
+            "u2" => element!(u16),
+            "u1" | "b1" => element!(u8),
+            _ => return None,
+        })
     }
-    match code {
-        "f8" => of!(f64),
-        "f4" => of!(f32),
-        "i8" => of!(i64),
-        "i4" => of!(i32),
-        "i2" => of!(i16),
-        "i1" => of!(i8),
-        "u8" => of!(u64),
-        "u4" => of!(u32),
-        "u2" => of!(u16),
-        "u1" | "b1" => of!(u8),
-        _ => None,
+
+    fn at(self, data: &[u8], index: usize) -> f64 {
+        (self.decode)(&data[index * self.bytes..][..self.bytes])
     }
+}
+
+fn leading<const N: usize>(bytes: &[u8]) -> [u8; N] {
+    std::array::from_fn(|i| bytes[i])
 }
 
 /// Writes one column as a vector, and several as a matrix in C order.
@@ -113,8 +181,8 @@ pub(crate) fn write(out: &mut dyn Write, matrix: MatRef<'_, f64>) -> io::Result<
     };
     let header =
         Header { type_descriptor: f64::type_descriptor(), layout: Layout::Standard, shape };
-    let header = header.to_bytes().map_err(io::Error::other)?;
-    out.write_all(&header)?;
+    out.write_all(&header.to_bytes().map_err(io::Error::other)?)?;
+
     let mut values = matrix.row_iter().flat_map(|row| row.iter());
     values.try_for_each(|value| out.write_all(&value.to_ne_bytes()))
 }

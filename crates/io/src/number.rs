@@ -1,6 +1,17 @@
 //! Numbers as people and programs spell them.
 
+use crate::error::quoted;
 use crate::text;
+
+/// What stands for no value in a column of any kind, in lower case.
+const MISSING_MARKS: [&str; 16] = [
+    "", "?", "na", "n/a", "n.a.", "nan", "null", "<na>", "\\n", "#n/a", "#div/0!", "#value!",
+    "#ref!", "#name?", "#num!", "#null!",
+];
+/// What stands for no value where a number is expected, and is a category elsewhere.
+const MISSING_NUMBER_MARKS: [&str; 6] = ["-", "--", "–", "—", ".", "none"];
+/// What may stand between thousands, besides the point or comma that is not the decimal mark.
+const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// The mark between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,9 +35,11 @@ pub(crate) enum Cell {
 impl Cell {
     #[inline]
     pub fn read(cell: &str, decimal: Decimal) -> Self {
+        // A single digit is the commonest cell of many large tables.
         if let &[digit @ b'0'..=b'9'] = cell.as_bytes() {
             return Self::Number(f64::from(digit - b'0'));
         }
+
         if decimal == Decimal::Point
             && let Ok(value) = fast_float2::parse(cell)
         {
@@ -48,49 +61,54 @@ impl Cell {
     }
 
     fn read_slowly(cell: &str, decimal: Decimal) -> Self {
-        let dash = matches!(cell, "-" | "--" | "–" | "—" | ".");
-        if dash || is_missing(cell) || cell.eq_ignore_ascii_case("none") {
+        let is_mark = MISSING_NUMBER_MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark));
+        if is_mark || is_missing(cell) {
             return Self::Missing;
         }
-        let plain = (decimal == Decimal::Point || !cell.contains('.')).then_some(cell);
-        let value = plain.and_then(|cell| fast_float2::parse(cell).ok());
-        let value = value.or_else(|| fast_float2::parse(respell(cell, decimal)?).ok());
+
+        let points_group_thousands = decimal == Decimal::Comma && cell.contains('.');
+        let as_written = if points_group_thousands { None } else { fast_float2::parse(cell).ok() };
+        let value = as_written.or_else(|| fast_float2::parse(respell(cell, decimal)?).ok());
         value.map_or(Self::Word, Self::of)
     }
 }
 
 /// Whether a trimmed cell stands for no value, in a column of any kind.
 pub(crate) fn is_missing(cell: &str) -> bool {
-    const MARKS: [&str; 16] = [
-        "", "?", "na", "n/a", "n.a.", "nan", "null", "<na>", "\\n", "#n/a", "#div/0!", "#value!",
-        "#ref!", "#name?", "#num!", "#null!",
-    ];
-    MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+    MISSING_MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
 /// Rewrites a number with a decimal point, a plain minus and no marks between thousands.
 fn respell(cell: &str, decimal: Decimal) -> Option<String> {
-    let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let mark = if decimal == Decimal::Point { '.' } else { ',' };
+    let other_mark = if decimal == Decimal::Point { ',' } else { '.' };
+
+    // The sign.
     let unsigned = cell.strip_prefix(['-', '−', '+']).unwrap_or(cell);
     if !unsigned.starts_with(|letter: char| letter.is_ascii_digit() || letter == mark) {
         return None;
     }
     let mut out = String::with_capacity(cell.len());
     out.extend(cell.starts_with(['-', '−']).then_some('-'));
+
+    // The whole part, in groups of three after the first.
     let (whole, rest) =
         unsigned.split_at(unsigned.find([mark, 'e', 'E']).unwrap_or(unsigned.len()));
-    let mut groups = whole.split([other, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']);
+    let mut groups = whole.split(|letter| letter == other_mark || GROUP_MARKS.contains(&letter));
     let first = groups.next()?;
+    let may_lead_groups = (1..=3).contains(&first.len()) && !first.starts_with('0');
     out.push_str(first);
     for group in groups {
-        if group.len() != 3 || !(1..=3).contains(&first.len()) || first.starts_with('0') {
+        if group.len() != 3 || !may_lead_groups {
             return None;
         }
         out.push_str(group);
     }
+
+    // The fraction and the exponent.
     for letter in rest.chars() {
         out.push(match letter {
-            _ if letter == other => return None,
+            _ if letter == other_mark => return None,
             _ if letter == mark => '.',
             'D' | 'd' => 'e',
             '−' => '-',
@@ -105,20 +123,34 @@ pub(crate) fn finite(token: &str) -> Result<f64, String> {
     let value = fast_float2::parse::<f64, _>(token);
     match value.or_else(|_| fast_float2::parse(token.replace(['D', 'd'], "e"))) {
         Ok(value) if value.is_finite() => Ok(value),
-        Ok(_) => Err(format!("{} is not a finite number", crate::error::quoted(token))),
-        Err(_) => Err(format!("{} is not a number", crate::error::quoted(token))),
+        Ok(_) => Err(format!("{} is not a finite number", quoted(token))),
+        Err(_) => Err(format!("{} is not a number", quoted(token))),
     }
 }
 
 /// What stands before and after the number in `$12`, `12 kg` or `(12)`.
-pub(crate) fn affixes(cell: &str) -> Option<(&str, &str)> {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Affixes<'a> {
+    before: &'a str,
+    after: &'a str,
+}
+
+impl Affixes<'_> {
+    pub fn are_empty(self) -> bool {
+        self.before.is_empty() && self.after.is_empty()
+    }
+}
+
+/// The affixes of a cell that holds one number, under either decimal mark, and no word before it.
+pub(crate) fn affixes(cell: &str) -> Option<Affixes<'_>> {
     let start = cell.find(|letter: char| letter.is_ascii_digit())?;
     let end = cell.rfind(|letter: char| letter.is_ascii_digit())? + 1;
-    let reads = |decimal| Cell::read(&cell[start..end], decimal).is_number();
     let before = cell[..start].trim_matches(['-', '−', '+', ' ']);
-    let sound =
-        !before.contains(char::is_alphabetic) && (reads(Decimal::Point) || reads(Decimal::Comma));
-    sound.then(|| (before, cell[end..].trim()))
+    let after = cell[end..].trim();
+
+    let reads_with = |decimal| Cell::read(&cell[start..end], decimal).is_number();
+    let is_number = reads_with(Decimal::Point) || reads_with(Decimal::Comma);
+    (is_number && !before.contains(char::is_alphabetic)).then_some(Affixes { before, after })
 }
 
 #[cfg(test)]

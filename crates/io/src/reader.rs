@@ -3,12 +3,15 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use sketchmo_linalg::{Matrix, Operator, Sparse};
+use sketchmo_linalg::Matrix;
 
+use crate::error::Error;
 use crate::limits::Budget;
+use crate::matrix::StoredMatrix;
+use crate::number::Decimal;
 use crate::source::Source;
-use crate::table::{Naming, Table};
-use crate::{Decimal, Error, libsvm, market, npy, text};
+use crate::table::{Hints, Naming, Table};
+use crate::{encoding, libsvm, market, npy};
 
 /// Reads tables and matrices. Whatever is not set is found from the file.
 ///
@@ -16,21 +19,9 @@ use crate::{Decimal, Error, libsvm, market, npy, text};
 /// a dropped index column, a guessed code page.
 #[derive(Clone, Debug, Default)]
 pub struct Reader {
-    pub(crate) delimiter: Option<char>,
-    pub(crate) decimal: Option<Decimal>,
-    pub(crate) header: Option<bool>,
-    pub(crate) skip_lines: Vec<RangeInclusive<u64>>,
-    pub(crate) budget: Budget,
+    hints: Hints,
+    budget: Budget,
     encoding: Option<String>,
-}
-
-/// A matrix as its file stores it.
-#[derive(Clone, Debug, PartialEq)]
-pub enum StoredMatrix {
-    /// From a table, a .npy file or a Matrix Market array.
-    Dense(Matrix),
-    /// From a Matrix Market coordinate file.
-    Sparse(Sparse),
 }
 
 enum Content {
@@ -46,25 +37,25 @@ impl Reader {
 
     /// The ASCII character between cells. A space stands for any run of spaces and tabs.
     pub fn delimiter(mut self, delimiter: char) -> Self {
-        self.delimiter = Some(delimiter);
+        self.hints.delimiter = Some(delimiter);
         self
     }
 
     /// The decimal mark.
     pub fn decimal(mut self, decimal: Decimal) -> Self {
-        self.decimal = Some(decimal);
+        self.hints.decimal = Some(decimal);
         self
     }
 
     /// Whether the table starts with a row of names.
     pub fn header(mut self, header: bool) -> Self {
-        self.header = Some(header);
+        self.hints.header = Some(header);
         self
     }
 
     /// Leaves out these lines of a table, counted from 1. Calls add up.
     pub fn skip_lines(mut self, lines: RangeInclusive<u64>) -> Self {
-        self.skip_lines.push(lines);
+        self.hints.skip_lines.push(lines);
         self
     }
 
@@ -76,16 +67,24 @@ impl Reader {
 
     /// Refuses a file if its text or its numbers need more than this many bytes.
     pub fn max_memory(mut self, bytes: u64) -> Self {
-        self.budget = Budget(bytes);
+        self.budget = Budget::given(bytes);
         self
     }
 
     /// Reads a table from delimited text, LIBSVM, .npy or Matrix Market. `-` is standard input.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, is malformed or ambiguous, or is over a limit.
     pub fn table(&self, path: impl AsRef<Path>, notes: &mut Vec<String>) -> Result<Table, Error> {
         self.table_of(Source::open(path.as_ref(), self.budget)?, notes)
     }
 
     /// Reads a matrix from Matrix Market, .npy or delimited text. `-` is standard input.
+    ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table), and if a cell is not a finite number.
     pub fn matrix(
         &self,
         path: impl AsRef<Path>,
@@ -95,6 +94,10 @@ impl Reader {
     }
 
     /// Like [`table`](Self::table), for the content of a file called `name`.
+    ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table).
     pub fn table_from_bytes(
         &self,
         name: &str,
@@ -105,6 +108,10 @@ impl Reader {
     }
 
     /// Like [`matrix`](Self::matrix), for the content of a file called `name`.
+    ///
+    /// # Errors
+    ///
+    /// As [`matrix`](Self::matrix).
     pub fn matrix_from_bytes(
         &self,
         name: &str,
@@ -115,22 +122,13 @@ impl Reader {
     }
 
     /// Like [`matrix`](Self::matrix), with a sparse matrix made dense.
+    ///
+    /// # Errors
+    ///
+    /// As [`matrix`](Self::matrix), and if the dense form needs more memory than is allowed.
     pub fn dense(&self, path: impl AsRef<Path>, notes: &mut Vec<String>) -> Result<Matrix, Error> {
         let path = path.as_ref();
-        self.densify(&path.display().to_string(), self.matrix(path, notes)?)
-    }
-
-    fn densify(&self, file: &str, matrix: StoredMatrix) -> Result<Matrix, Error> {
-        match matrix {
-            StoredMatrix::Dense(matrix) => Ok(matrix),
-            StoredMatrix::Sparse(sparse) => {
-                let (rows, columns) = sparse.shape();
-                self.budget.allow_dense(file, (rows, columns), 1)?;
-                let mut matrix = Matrix::zeros(rows, columns);
-                sparse.triplets().for_each(|(i, j, value)| matrix[(i, j)] = value);
-                Ok(matrix)
-            }
-        }
+        self.matrix(path, notes)?.into_dense(&path.display().to_string(), self.budget)
     }
 
     fn table_of(&self, source: Source, notes: &mut Vec<String>) -> Result<Table, Error> {
@@ -138,7 +136,7 @@ impl Reader {
         match self.parse(source, notes)? {
             Content::Table(table) => Ok(table),
             Content::Matrix(matrix) => {
-                Table::of_numbers(&file, None, self.densify(&file, matrix)?, self.budget)
+                Table::of_numbers(&file, None, matrix.into_dense(&file, self.budget)?, self.budget)
             }
         }
     }
@@ -154,14 +152,8 @@ impl Reader {
             Content::Table(table) => StoredMatrix::Dense(table.to_matrix(notes)?),
             Content::Matrix(matrix) => matrix,
         };
-        if let StoredMatrix::Dense(dense) = &matrix
-            && let Some(at) = dense.as_slice().iter().position(|value| !value.is_finite())
-        {
-            let (row, column) = (at % dense.nrows() + 1, at / dense.nrows() + 1);
-            let value = dense.as_slice()[at];
-            let problem = format!("row {row}, column {column} is {value}, but must be finite");
-            return Err(Error::new(file, problem));
-        }
+
+        matrix.require_finite(&file)?;
         Ok(matrix)
     }
 
@@ -171,21 +163,25 @@ impl Reader {
             let matrix = npy::read(&file, &source.bytes, self.budget)?;
             return Ok(Content::Matrix(StoredMatrix::Dense(matrix)));
         }
+
         source.refuse_foreign()?;
-        text::unify(&mut source, self.encoding.as_deref(), self.budget)?;
+        encoding::unify(&mut source, self.encoding.as_deref(), self.budget)?;
+
         // Without its banner, a coordinate file would pass for a table of three columns.
         let called_market = file.to_ascii_lowercase().trim_end_matches(".gz").ends_with(".mtx");
+
         // In the next two formats only comments can hold anything but ASCII.
         if called_market || market::recognise(&source.bytes) {
             let text = String::from_utf8_lossy(&source.bytes);
             return market::read(&file, &text, self.budget, notes).map(Content::Matrix);
         }
-        if self.delimiter.is_none() && libsvm::recognise(&source.bytes) {
+        if self.hints.delimiter.is_none() && libsvm::recognise(&source.bytes) {
             let text = String::from_utf8_lossy(&source.bytes);
-            let (names, matrix) = libsvm::read(&file, &text, self.budget)?;
-            return Table::of_numbers(&file, Some(names), matrix, self.budget).map(Content::Table);
+            let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget)?;
+            return Table::of_numbers(&file, Some(names), values, self.budget).map(Content::Table);
         }
-        let text = text::decode(source, self.encoding.is_some(), notes)?;
-        Table::of_text(&file, text, self, notes).map(Content::Table)
+
+        let text = encoding::decode(source, self.encoding.is_some(), notes)?;
+        Table::of_text(&file, text, &self.hints, self.budget, notes).map(Content::Table)
     }
 }

@@ -1,14 +1,15 @@
 //! From a new table to the features that a fitted model expects.
 
-use std::collections::HashSet;
+use std::iter::repeat_n;
 
 use sketchmo_linalg::Matrix;
 
-use super::names::Lookup;
-use super::schema::{Feature, push_indicators, push_numbers};
-use super::{Missing, Naming, Schema, Table};
-use crate::error::{counted, listed, quoted};
-use crate::{Error, libsvm};
+use super::column::{Categories, Numbers, TextColumn, count_kept};
+use super::grid::Table;
+use super::matching::match_columns;
+use super::missing::{Missing, Sieve};
+use super::schema::{Feature, Schema};
+use crate::error::{Error, listed};
 
 /// The numbers that a model is applied to.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,148 +21,135 @@ pub struct Inputs {
     pub kept: Vec<bool>,
 }
 
+/// The cells of one of a model's features in a new table.
+enum Cells<'schema> {
+    Numbers {
+        column: usize,
+        numbers: Numbers,
+        mean: f64,
+    },
+    Categories {
+        column: usize,
+        categories: Categories,
+        known: &'schema [String],
+    },
+    /// A LIBSVM file never mentions the feature, so it is 0 in every row.
+    Zeros(&'schema Feature),
+}
+
 impl Table {
     /// Makes the features that `schema` describes. Columns are matched by name, and by position if
     /// either table has no names; the others are ignored. A category that was not seen in training
     /// gets no indicator, and a note.
     ///
     /// Without a rule for `missing` values, they are filled if they were in training.
+    ///
+    /// # Errors
+    ///
+    /// If a feature has no column, a row is malformed, a cell is not of its feature's kind or is
+    /// missing against the rule, or the numbers need more memory than is allowed.
     pub fn inputs(
         &self,
         schema: &Schema,
         missing: Option<Missing>,
         notes: &mut Vec<String>,
     ) -> Result<Inputs, Error> {
-        let rule = missing.unwrap_or(if schema.0.fills { Missing::Fill } else { Missing::Refuse });
-        let places = self.match_columns(schema, notes)?;
-        let (mut numeric, mut textual) = (Vec::new(), Vec::new());
-        for (feature, place) in schema.0.features.iter().zip(&places) {
-            match feature {
-                Feature::Number { .. } => numeric.extend(place),
-                Feature::Category { literal, .. } => textual.extend(place.map(|j| (j, *literal))),
-            }
-        }
-        let (all_rows, numbers) = self.numbers(&numeric)?;
-        let texts = self.categories(&textual)?;
-        let (mut kept, mut filled) = (vec![true; all_rows], 0);
-        for (&j, column) in numeric.iter().zip(&numbers) {
-            self.require_numbers(j, column, "")?;
-            filled += self.handle_missing(
-                j,
-                column.values.iter().map(|value| value.is_nan()),
-                rule,
-                &mut kept,
-            )?;
-        }
-        for (&(j, _), column) in textual.iter().zip(&texts) {
-            filled +=
-                self.handle_missing(j, column.codes.iter().map(Option::is_none), rule, &mut kept)?;
-        }
-        let rows = self.note_missing(&kept, filled, notes);
+        let places = match_columns(self, &schema.0, notes)?;
+        let (all_rows, columns) = self.read_features(&schema.0.features, &places)?;
 
-        let width = schema.feature_count();
-        self.budget.allow_dense(&self.file, (rows, width), 1)?;
-        let mut features = Vec::with_capacity(rows * width);
-        let (mut numbers, mut texts) = (numbers.into_iter(), texts.into_iter());
-        for (feature, place) in schema.0.features.iter().zip(&places) {
-            match (feature, place) {
-                (Feature::Number { .. }, None) => features.resize(features.len() + rows, 0.0),
-                (Feature::Category { values, .. }, None) => {
-                    let indicators = values.iter().map(|value| f64::from(value == "0"));
-                    features.extend(indicators.flat_map(|value| std::iter::repeat_n(value, rows)));
+        let rule = missing.unwrap_or(if schema.0.fills { Missing::Fill } else { Missing::Refuse });
+        let mut sieve = Sieve::new(self, all_rows);
+        for cells in &columns {
+            match cells {
+                Cells::Numbers { column, numbers, .. } => {
+                    self.require_numbers(*column, numbers, "")?;
+                    sieve.apply(rule, *column, numbers.missing_rows())?;
                 }
-                (Feature::Number { mean, .. }, Some(_)) => {
-                    push_numbers(
-                        &mut features,
-                        &numbers.next().unwrap_or_default().values,
-                        &kept,
-                        *mean,
-                    );
+                Cells::Categories { column, categories, .. } => {
+                    sieve.apply(rule, *column, categories.missing_rows())?;
                 }
-                (Feature::Category { name, values, .. }, Some(_)) => {
-                    let column = texts.next().unwrap_or_default();
-                    push_indicators(&mut features, &column, values, &kept, rows);
-                    let known = column.values.iter().zip(column.places_in(values));
-                    let unseen: Vec<_> = known
-                        .filter(|(_, place)| place.is_none())
-                        .map(|(value, _)| value)
-                        .collect();
-                    if !unseen.is_empty() {
-                        let (file, name, unseen) = (&self.file, quoted(name), listed(&unseen));
-                        notes.push(format!("{file}, column {name}: categories unseen in training get no indicator: {unseen}"));
-                    }
-                }
+                Cells::Zeros(_) => {}
             }
         }
-        let features =
-            Matrix::from_vec(rows, width, features).map_err(|error| self.error(error))?;
+        let kept = sieve.finish(notes);
+
+        let rows = count_kept(&kept);
+        let width = schema.feature_count();
+        self.budget.allow_dense(&self.file, rows, width, 1)?;
+        let mut values = Vec::with_capacity(rows * width);
+        for cells in columns {
+            match cells {
+                Cells::Numbers { numbers, mean, .. } => numbers.append_to(&mut values, &kept, mean),
+                Cells::Categories { column, categories, known } => {
+                    categories.append_indicators_to(&mut values, &kept, known);
+                    self.note_unseen(column, &categories, known, notes);
+                }
+                Cells::Zeros(feature) => append_zeros(&mut values, feature, rows),
+            }
+        }
+
+        let features = Matrix::from_vec(rows, width, values).map_err(|error| self.error(error))?;
         Ok(Inputs { features, kept })
     }
 
-    /// The column of each of the schema's features; `None` for one that a LIBSVM file leaves at zero.
-    fn match_columns(
+    /// The number of rows, and the cells of each feature, from the column at its place.
+    fn read_features<'schema>(
         &self,
-        schema: &Schema,
-        notes: &mut Vec<String>,
-    ) -> Result<Vec<Option<usize>>, Error> {
-        let (here, trained) = (Lookup::new(&self.names), Lookup::new(&schema.0.columns));
-        let wanted = || schema.0.features.iter().map(Feature::name);
-        if (self.naming, schema.0.naming) == (Naming::Indices, Naming::Indices) {
-            let new =
-                |name: &&String| name.starts_with(libsvm::FEATURE) && trained.exact(name).is_none();
-            let unseen: Vec<_> = self.names.iter().filter(new).collect();
-            if !unseen.is_empty() {
-                notes.push(format!(
-                    "{}: features unseen in training are ignored: {}",
-                    self.file,
-                    listed(&unseen)
-                ));
+        features: &'schema [Feature],
+        places: &[Option<usize>],
+    ) -> Result<(usize, Vec<Cells<'schema>>), Error> {
+        // Each kind is read in one pass over the file.
+        let mut numeric = Vec::new();
+        let mut textual = Vec::new();
+        for (feature, &place) in features.iter().zip(places) {
+            let Some(place) = place else { continue };
+            match *feature {
+                Feature::Number { .. } => numeric.push(place),
+                Feature::Category { literal, .. } => textual.push(TextColumn { place, literal }),
             }
-            return Ok(wanted().map(|name| here.exact(name)).collect());
         }
-        // A loose spelling must not take a column that had another use under its exact name.
-        let find = |name| {
-            here.exact(name).or_else(|| {
-                here.find(name).filter(|&j| trained.find(&self.names[j]) == trained.exact(name))
-            })
-        };
-        let absent: Vec<_> = wanted().filter(|name| find(name).is_none()).collect();
-        if self.naming == Naming::Header && absent.is_empty() {
-            return Ok(wanted().map(find).collect());
-        }
-        if (self.naming, schema.0.naming) == (Naming::Header, Naming::Header) {
-            let (absent, present) = (listed(&absent), listed(&self.names));
-            return Err(
-                self.error(format_args!("the model needs {absent}, but the columns are {present}"))
-            );
-        }
+        let (rows, numbers) = self.numbers(&numeric)?;
+        let mut numbers = numbers.into_iter();
+        let mut texts = self.categories(&textual)?.into_iter();
 
-        // By position: all the training columns, those without the targets, or only the features.
-        let targets: HashSet<_> = schema.0.targets.iter().map(String::as_str).collect();
-        let features: HashSet<_> = wanted().collect();
-        let keeps: [&dyn Fn(&str) -> bool; 3] =
-            [&|_| true, &|name| !targets.contains(name), &|name| features.contains(name)];
-        for keep in keeps {
-            let order: Vec<_> =
-                schema.0.columns.iter().filter(|name| keep(name)).cloned().collect();
-            if order.len() == self.names.len() {
-                if self.naming == Naming::Header || schema.0.naming == Naming::Header {
-                    notes.push(format!(
-                        "{}: the columns are matched by position, as {}",
-                        self.file,
-                        listed(&order)
-                    ));
+        let mut columns = Vec::new();
+        for (feature, &place) in features.iter().zip(places) {
+            columns.push(match (feature, place) {
+                (_, None) => Cells::Zeros(feature),
+                (&Feature::Number { mean, .. }, Some(column)) => {
+                    Cells::Numbers { column, numbers: numbers.next().unwrap_or_default(), mean }
                 }
-                let order = Lookup::new(&order);
-                return Ok(wanted().map(|name| order.exact(name)).collect());
-            }
+                (Feature::Category { values, .. }, Some(column)) => {
+                    let categories = texts.next().unwrap_or_default();
+                    Cells::Categories { column, categories, known: values }
+                }
+            });
         }
-        Err(self.error(format_args!(
-            "without names on both sides, columns are matched by position, but this table has {} \
-             and the model takes {} (or all {} of its training table)",
-            counted(self.names.len(), "column"),
-            features.len(),
-            schema.0.columns.len()
-        )))
+        Ok((rows, columns))
+    }
+
+    fn note_unseen(
+        &self,
+        column: usize,
+        categories: &Categories,
+        known: &[String],
+        notes: &mut Vec<String>,
+    ) {
+        let places = categories.values.iter().zip(categories.places_in(known));
+        let unseen: Vec<_> =
+            places.filter(|(_, place)| place.is_none()).map(|(value, _)| value).collect();
+        if !unseen.is_empty() {
+            let unseen = listed(&unseen);
+            let remark = format!("categories unseen in training get no indicator: {unseen}");
+            notes.push(self.column_note(column, remark));
+        }
+    }
+}
+
+/// Appends the features of a column whose every cell is 0.
+fn append_zeros(out: &mut Vec<f64>, feature: &Feature, rows: usize) {
+    let Feature::Category { values, .. } = feature else { return out.extend(repeat_n(0.0, rows)) };
+    for value in values {
+        out.extend(repeat_n(f64::from(value == "0"), rows));
     }
 }

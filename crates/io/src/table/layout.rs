@@ -1,10 +1,12 @@
 //! Telling the title, the header and the data apart, from the first rows.
 
+use super::hints::Hints;
 use super::records::{self, Row};
-use crate::error::quoted;
-use crate::number::{self, Cell};
-use crate::{Decimal, Error, text};
+use crate::error::{Error, quoted};
+use crate::number::{self, Cell, Decimal};
+use crate::text;
 
+#[derive(Debug)]
 pub(super) struct Layout {
     /// The header's cells, one for each column; some may be empty.
     pub header: Option<Vec<String>>,
@@ -13,8 +15,37 @@ pub(super) struct Layout {
     pub first_line: u64,
 }
 
+pub(super) fn find(
+    file: &str,
+    rows: &[Row],
+    decimal: Decimal,
+    hints: &Hints,
+    notes: &mut Vec<String>,
+) -> Result<Layout, Error> {
+    let sample = Sample::new(file, rows, decimal);
+    let width = sample.width();
+    let first = rows.iter().position(|row| !sample.is_title(row)).filter(|_| width > 0);
+    let first = first.ok_or_else(|| Error::new(file, "the file holds no table"))?;
+
+    let header = match hints.header {
+        Some(has_header) => has_header.then_some(first),
+        None => match sample.row_of_names() {
+            Some(header) => Some(header),
+            None => sample.numbers_are_names(first, notes)?.then_some(first),
+        },
+    };
+    sample.note_title_above(header.unwrap_or(first), notes);
+
+    let Some(header) = header else {
+        return Ok(Layout { header: None, width, first_line: rows[first].line });
+    };
+    let names = sample.names(header)?;
+    Ok(Layout { width: names.len(), header: Some(names), first_line: rows[header].line + 1 })
+}
+
 /// The first rows, and which columns hold numbers in the later ones.
 struct Sample<'a> {
+    file: &'a str,
     rows: &'a [Row],
     decimal: Decimal,
     /// The usual number of cells, empty ones at the end included.
@@ -22,210 +53,233 @@ struct Sample<'a> {
     numeric: Vec<bool>,
 }
 
-pub(super) fn find(
-    file: &str,
-    rows: &[Row],
-    decimal: Decimal,
-    has_header: Option<bool>,
-    notes: &mut Vec<String>,
-) -> Result<Layout, Error> {
-    let sample = Sample::new(rows, decimal);
-    let width = sample.numeric.len();
-    let Some(first) = rows.iter().position(|row| !sample.is_title(row)).filter(|_| width > 0)
-    else {
-        return Err(Error::new(file, "the file holds no table"));
-    };
-    let header = match has_header {
-        Some(true) => Some(first),
-        Some(false) => None,
-        None => match sample.header() {
-            Some(header) => Some(header),
-            None => sample.judge_first_row(file, first, notes)?.then_some(first),
-        },
-    };
-    let top = header.unwrap_or(first);
-    if let Some(title) = rows[..top].iter().find(|row| !row.comment) {
-        let (title, line) =
-            (quoted(title.trimmed().find(|cell| !cell.is_empty()).unwrap_or("")), rows[top].line);
-        notes.push(format!("{file}: the table starts on line {line}, below the title {title}"));
-    }
-    let Some(header) = header else {
-        return Ok(Layout { header: None, width, first_line: rows[first].line });
-    };
-    let names = sample.names(file, header)?;
-    Ok(Layout { width: names.len(), header: Some(names), first_line: rows[header].line + 1 })
+/// How much a row of words is like the header. Earlier fields count for more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Likeness {
+    fits_the_columns: bool,
+    names: usize,
+    is_not_comment: bool,
 }
 
 impl<'a> Sample<'a> {
-    fn new(rows: &'a [Row], decimal: Decimal) -> Self {
+    fn new(file: &'a str, rows: &'a [Row], decimal: Decimal) -> Self {
         let later = records::later(rows);
         let length = records::usual_length(&later);
-        let usual = |row: &&Row| row.cells.len() == length;
-        let width = rows.iter().filter(usual).map(Row::width).max().unwrap_or(0);
-        let mut counts = vec![(0, 0); width];
-        for row in later.into_iter().filter(usual) {
-            for (cell, (numbers, words)) in row.cells.iter().zip(&mut counts) {
+        let is_usual = |row: &&Row| row.cells.len() == length;
+        let width = rows.iter().filter(is_usual).map(Row::width).max().unwrap_or(0);
+
+        let mut numbers = vec![0; width];
+        let mut words = vec![0; width];
+        for row in later.into_iter().filter(is_usual) {
+            for (j, cell) in row.cells.iter().take(width).enumerate() {
                 let cell = Cell::read(cell, decimal);
-                *numbers += usize::from(cell.is_number());
-                *words += usize::from(cell == Cell::Word);
+                numbers[j] += usize::from(cell.is_number());
+                words[j] += usize::from(cell == Cell::Word);
             }
         }
-        let numeric = counts.iter().map(|&(numbers, words)| numbers > 0 && numbers >= words);
-        Self { rows, decimal, length, numeric: numeric.collect() }
+
+        let numeric = (0..width).map(|j| numbers[j] > 0 && numbers[j] >= words[j]).collect();
+        Self { file, rows, decimal, length, numeric }
+    }
+
+    /// The number of columns, without empty ones on the right.
+    fn width(&self) -> usize {
+        self.numeric.len()
+    }
+
+    fn read(&self, cell: &str) -> Cell {
+        Cell::read(cell, self.decimal)
+    }
+
+    fn error(&self, row: &Row, problem: String) -> Error {
+        Error::new(self.file, problem).on_line(row.line)
     }
 
     /// The cells of `row` that are in numeric columns.
-    fn expected_numbers(&self, row: &'a Row) -> impl Iterator<Item = (&'a str, Cell)> {
-        let cells = row.trimmed().zip(&self.numeric).filter(|(_, numeric)| **numeric);
-        cells.map(|(cell, _)| (cell, Cell::read(cell, self.decimal)))
+    fn expected_numbers(&self, row: &'a Row) -> impl Iterator<Item = &'a str> {
+        row.trimmed().zip(&self.numeric).filter(|(_, numeric)| **numeric).map(|(cell, _)| cell)
     }
 
     fn has_number(&self, row: &'a Row) -> bool {
-        !row.comment && self.expected_numbers(row).any(|(_, cell)| cell.is_number())
+        !row.comment && self.expected_numbers(row).any(|cell| self.read(cell).is_number())
     }
 
+    /// The first word of `row` in a numeric column.
     fn first_word(&self, row: &'a Row) -> Option<&'a str> {
-        self.expected_numbers(row).find(|(_, cell)| *cell == Cell::Word).map(|(text, _)| text)
+        self.expected_numbers(row).find(|cell| self.read(cell) == Cell::Word)
     }
 
     /// A comment, or one piece of text above several columns.
     fn is_title(&self, row: &'a Row) -> bool {
-        let width = self.numeric.len();
-        if row.comment {
-            return true;
-        }
-        let word = |cell| Cell::read(cell, self.decimal) == Cell::Word;
-        let beside_index = width == 2 && row.width() == 2;
-        width > 1 && row.filled() == 1 && row.trimmed().any(word) && !beside_index
+        let is_one_text =
+            row.filled() == 1 && row.trimmed().any(|cell| self.read(cell) == Cell::Word);
+        let is_name_beside_index = self.width() == 2 && row.width() == 2;
+        row.comment || (self.width() > 1 && is_one_text && !is_name_beside_index)
+    }
+
+    fn note_title_above(&self, top: usize, notes: &mut Vec<String>) {
+        let Some(title) = self.rows[..top].iter().find(|row| !row.comment) else { return };
+        let title = quoted(title.trimmed().find(|cell| !cell.is_empty()).unwrap_or_default());
+        notes.push(format!(
+            "{}: the table starts on line {}, below the title {title}",
+            self.file, self.rows[top].line
+        ));
     }
 
     /// The fullest row of words above the first row of numbers.
-    fn header(&self) -> Option<usize> {
-        let (rows, width) = (self.rows, self.numeric.len());
-        let solid = |row: &'a Row| row.cells.len() >= width && 2 * row.filled() > width;
-        let data = rows.iter().position(|row| solid(row) && self.has_number(row));
-        let data = data.or_else(|| rows.iter().position(|row| self.has_number(row)));
-        let rank = |at: usize| {
+    fn row_of_names(&self) -> Option<usize> {
+        let rows = self.rows;
+        let Some(data) = self.first_row_of_numbers() else {
+            let first = rows.iter().position(|row| self.could_be_header(row))?;
+            return (!self.recurs(first)).then_some(first);
+        };
+
+        let likeness = |at: usize| {
             let row = &rows[at];
-            let comment = row.comment;
-            // NumPy writes its header as a comment.
-            let wordy = if comment {
-                row.filled() == width && !row.cells.as_slice().contains(':')
-            } else {
-                !self.is_title(row)
-            };
-            let all_words = row.trimmed().all(|cell| !Cell::read(cell, self.decimal).is_number());
-            let names = match data {
-                None => true,
-                Some(_) if row.cells.len() < width => all_words,
-                Some(_) => !self.has_number(row) && self.first_word(row).is_some(),
-            };
-            let fits = row.cells.len() + 1 >= width && row.width() <= self.length;
-            (wordy && names).then_some((fits, row.filled().min(width), !comment))
+            let is_candidate = self.could_be_header(row) && self.has_words_for_numbers(row);
+            is_candidate.then(|| self.likeness(row))
         };
-        let Some(data) = data else {
-            return (0..rows.len()).find(|&at| rank(at).is_some()).filter(|&at| !self.recurs(at));
-        };
-        let mut best = (0..data).filter(|&at| rank(at).is_some()).max_by_key(|&at| rank(at))?;
+        let mut best =
+            (0..data).filter(|&at| likeness(at).is_some()).max_by_key(|&at| likeness(at))?;
+
         // Of equal rows that touch, the first has the names. The next may be units or spoilt data,
         // and is reported when it is read.
-        while best > 0
-            && rows[best - 1].line + 1 == rows[best].line
-            && rank(best - 1) == rank(best)
-            && !rows[best].comment
-        {
+        let touches_above = |at: usize| at > 0 && rows[at - 1].line + 1 == rows[at].line;
+        while touches_above(best) && likeness(best - 1) == likeness(best) && !rows[best].comment {
             best -= 1;
         }
         Some(best)
     }
 
+    /// A row that is mostly filled is preferred, since a title may have a number beside it.
+    fn first_row_of_numbers(&self) -> Option<usize> {
+        let is_solid =
+            |row: &Row| row.cells.len() >= self.width() && 2 * row.filled() > self.width();
+        let solid = self.rows.iter().position(|row| is_solid(row) && self.has_number(row));
+        solid.or_else(|| self.rows.iter().position(|row| self.has_number(row)))
+    }
+
+    fn could_be_header(&self, row: &'a Row) -> bool {
+        if row.comment {
+            // NumPy writes its header as a comment. `# key: value` is not one.
+            row.filled() == self.width() && !row.cells.as_slice().contains(':')
+        } else {
+            !self.is_title(row)
+        }
+    }
+
+    /// Whether a row has words where the data have numbers. A short one may not line up with the
+    /// columns, so it must have no number at all.
+    fn has_words_for_numbers(&self, row: &'a Row) -> bool {
+        if row.cells.len() < self.width() {
+            row.trimmed().all(|cell| !self.read(cell).is_number())
+        } else {
+            !self.has_number(row) && self.first_word(row).is_some()
+        }
+    }
+
+    fn likeness(&self, row: &Row) -> Likeness {
+        Likeness {
+            // One name may be lacking, above the names of the rows.
+            fits_the_columns: row.cells.len() + 1 >= self.width() && row.width() <= self.length,
+            names: row.filled().min(self.width()),
+            is_not_comment: !row.comment,
+        }
+    }
+
     /// Whether most cells of a row come again below it, as categories do and names do not.
     fn recurs(&self, at: usize) -> bool {
-        let (row, below) = (&self.rows[at], &self.rows[at + 1..]);
-        let again = |(j, cell): &(usize, &str)| {
-            !cell.is_empty()
-                && below.iter().any(|other| other.cells.get(*j).map(text::trim) == Some(cell))
+        let row = &self.rows[at];
+        let below = &self.rows[at + 1..];
+        let comes_again = |j: usize, cell: &str| {
+            below.iter().any(|other| other.cells.get(j).map(text::trim) == Some(cell))
         };
-        2 * row.trimmed().enumerate().filter(again).count() > row.filled()
+
+        let filled = row.trimmed().enumerate().filter(|(_, cell)| !cell.is_empty());
+        2 * filled.filter(|&(j, cell)| comes_again(j, cell)).count() > row.filled()
     }
 
     /// Whether a first row that has numbers in it is a header all the same.
-    fn judge_first_row(
-        &self,
-        file: &str,
-        first: usize,
-        notes: &mut Vec<String>,
-    ) -> Result<bool, Error> {
+    fn numbers_are_names(&self, first: usize, notes: &mut Vec<String>) -> Result<bool, Error> {
         let row = &self.rows[first];
-        let fail = |problem: String| Err(Error::new(file, problem).on_line(row.line));
-        let counts = |skip: usize| {
-            let cells = row.trimmed().take(row.width()).skip(skip);
-            row.width() > skip && cells.enumerate().all(|(j, cell)| cell == j.to_string())
-        };
+
         // pandas calls unnamed columns 0, 1, 2, …, and leaves the name of its index empty.
-        if row.trimmed().next() == Some("") && counts(1) {
+        if row.trimmed().next() == Some("") && counts_from_zero(row, 1) {
             return Ok(true);
         }
+
         if let Some(word) = self.first_word(row) {
-            return fail(format!(
+            let problem = format!(
                 "the first row has numbers, but also {} above a column of numbers; pass --header \
                  if the row holds names, or else correct the cell or pass --skip-lines {}",
                 quoted(word),
                 row.line
-            ));
+            );
+            return Err(self.error(row, problem));
         }
-        if row.width() > 1 && counts(0) {
-            let whole = |cell| matches!(Cell::read(cell, self.decimal), Cell::Number(x) if x.fract() == 0.0);
-            let cure = "pass --header if these are names, or --no-header if they are data";
-            let problem = format!("the first row counts 0, 1, …, as pandas names columns; {cure}");
-            let mut below = self.rows[first + 1..].iter();
-            if row.width() > 2 && !below.all(|row| row.trimmed().take(row.width()).all(whole)) {
-                return fail(problem);
-            }
-            notes.push(format!("{file}: {problem} (read as data)"));
-        }
-        // A name above 1,5 and 2,25 is not a title above two columns.
-        let digits =
-            |cell: &str| !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit());
-        let split = |row: &Row| {
-            row.cells.len() == 2
-                && digits(row.cells[0].trim_start_matches('-'))
-                && digits(&row.cells[1])
-        };
-        let above = first.checked_sub(1).map(|above| &self.rows[above]);
-        if above.is_some_and(|above| {
-            above.cells.len() == 1 && above.line + 1 == row.line && !above.comment
-        }) && self.rows[first..].iter().all(split)
-        {
-            return fail(format!(
-                "the rows may be one number with a decimal comma or two numbers; pass --decimal \
-                 comma, or --skip-lines {} if the line above is a title",
-                row.line - 1
-            ));
-        }
+
+        self.doubt_counting_row(first, notes)?;
+        self.doubt_decimal_commas(first)?;
         Ok(false)
     }
 
-    fn names(&self, file: &str, header: usize) -> Result<Vec<String>, Error> {
-        let (row, below) = (&self.rows[header], &self.rows[header + 1..]);
-        let width = self.numeric.len().min(row.cells.len()).max(row.width());
-        let mut names: Vec<_> = row.trimmed().take(width).map(str::to_owned).collect();
+    /// A first row of 0, 1, 2, … is refused above fractions, and noted above whole numbers.
+    fn doubt_counting_row(&self, first: usize, notes: &mut Vec<String>) -> Result<(), Error> {
+        let row = &self.rows[first];
+        if row.width() < 2 || !counts_from_zero(row, 0) {
+            return Ok(());
+        }
+
+        let problem = "the first row counts 0, 1, …, as pandas names columns; pass --header if \
+                       these are names, or --no-header if they are data";
+        let is_whole = |cell| matches!(self.read(cell), Cell::Number(x) if x.fract() == 0.0);
+        let mut below = self.rows[first + 1..].iter();
+        let all_whole = below.all(|row| row.trimmed().take(row.width()).all(is_whole));
+        if row.width() > 2 && !all_whole {
+            return Err(self.error(row, problem.to_owned()));
+        }
+        notes.push(format!("{}: {problem} (read as data)", self.file));
+        Ok(())
+    }
+
+    /// A name above 1,5 and 2,25 need not be a title above two columns.
+    fn doubt_decimal_commas(&self, first: usize) -> Result<(), Error> {
+        let row = &self.rows[first];
+        let is_digits = |cell: &str| !cell.is_empty() && cell.bytes().all(|b| b.is_ascii_digit());
+        let may_be_one_number = |row: &Row| {
+            row.cells.len() == 2
+                && is_digits(row.cells[0].trim_start_matches('-'))
+                && is_digits(&row.cells[1])
+        };
+        let is_below_one_name = self.rows[..first].last().is_some_and(|above| {
+            above.cells.len() == 1 && above.line + 1 == row.line && !above.comment
+        });
+
+        if is_below_one_name && self.rows[first..].iter().all(may_be_one_number) {
+            let problem = format!(
+                "the rows may be one number with a decimal comma or two numbers; pass --decimal \
+                 comma, or --skip-lines {} if the line above is a title",
+                row.line - 1
+            );
+            return Err(self.error(row, problem));
+        }
+        Ok(())
+    }
+
+    fn names(&self, header: usize) -> Result<Vec<String>, Error> {
+        let row = &self.rows[header];
+        let count = self.width().min(row.cells.len()).max(row.width());
+        let mut names: Vec<_> = row.trimmed().take(count).map(str::to_owned).collect();
         if row.comment && names[0].len() > 1 {
             names[0] = names[0][1..].trim_start().to_owned();
         }
+
         // R writes no name, not even an empty one, above the names of the rows.
-        if row.cells.len() + 1 == self.numeric.len() && !below.is_empty() {
-            let mut labels: Vec<_> = below.iter().map(|row| &row.cells[0]).collect();
-            let counting = (1..).zip(&labels).all(|(count, label)| label.parse() == Ok(count));
-            labels.sort_unstable();
-            labels.dedup();
-            let distinct = labels.len() == below.len()
-                && !labels.iter().any(|label| number::is_missing(label));
-            if counting || (distinct && !self.numeric[0]) {
-                names.insert(0, String::new());
-            }
+        if row.cells.len() + 1 == self.width() && self.start_with_names(&self.rows[header + 1..]) {
+            names.insert(0, String::new());
         }
-        if names.len() < self.numeric.len() || names.len() > self.length {
+
+        if names.len() < self.width() || names.len() > self.length {
             let problem = format!(
                 "the header has {} names, but the rows have {} cells; check --delimiter and \
                  --decimal, or pass --skip-lines {} if the line is a title",
@@ -233,8 +287,26 @@ impl<'a> Sample<'a> {
                 self.length,
                 row.line
             );
-            return Err(Error::new(file, problem).on_line(row.line));
+            return Err(self.error(row, problem));
         }
         Ok(names)
     }
+
+    /// Whether the first cells of `rows` count from 1, or are all different words.
+    fn start_with_names(&self, rows: &[Row]) -> bool {
+        let mut labels: Vec<_> = rows.iter().map(|row| &row.cells[0]).collect();
+        let count_up = (1..).zip(&labels).all(|(count, label)| label.parse() == Ok(count));
+
+        labels.sort_unstable();
+        labels.dedup();
+        let all_differ = labels.len() == rows.len();
+        let are_words = !self.numeric[0] && !labels.iter().any(|label| number::is_missing(label));
+        !rows.is_empty() && (count_up || (all_differ && are_words))
+    }
+}
+
+/// Whether the cells after the first `skip` are 0, 1, 2, …
+fn counts_from_zero(row: &Row, skip: usize) -> bool {
+    let cells = row.trimmed().take(row.width()).skip(skip);
+    row.width() > skip && cells.enumerate().all(|(j, cell)| cell == j.to_string())
 }

@@ -2,21 +2,41 @@
 
 use std::collections::{HashMap, HashSet};
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::listed;
 use crate::text;
+
+/// Where the names of the columns come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Naming {
+    Header,
+    /// `column1`, `column2`, …
+    Positions,
+    /// LIBSVM's indices. A column that the file never mentions holds zeros.
+    Indices,
+}
 
 pub(super) fn by_position(count: usize) -> Vec<String> {
     (1..=count).map(|position| format!("column{position}")).collect()
 }
 
+/// The number of columns on the left of a header that are a row index. The last never is.
+pub(super) fn index_columns(header: &[String]) -> usize {
+    header[..header.len() - 1].iter().take_while(|name| is_index(name)).count()
+}
+
 /// Whether this is what pandas and R put above the row index, or what pandas reads that back as.
-pub(super) fn is_index(name: &str) -> bool {
+fn is_index(name: &str) -> bool {
     name.is_empty() || name == "Unnamed: 0"
 }
 
 /// Names an unnamed column by its position, and a repeated one as pandas does: `x`, `x.1`, `x.2`.
 pub(super) fn distinct(file: &str, header: &[String], notes: &mut Vec<String>) -> Vec<String> {
-    let (mut taken, mut repeats, mut renamed) = (HashSet::new(), HashMap::new(), Vec::new());
+    let mut taken = HashSet::new();
+    let mut repeats = HashMap::new();
+    let mut renamed = Vec::new();
     let mut names = Vec::with_capacity(header.len());
     for (position, given) in (1..).zip(header) {
         let base = if given.is_empty() { format!("column{position}") } else { text::normal(given) };
@@ -26,9 +46,13 @@ pub(super) fn distinct(file: &str, header: &[String], notes: &mut Vec<String>) -
             *count += 1;
             name = format!("{base}.{count}");
         }
-        renamed.extend((name != base).then(|| name.clone()));
+
+        if name != base {
+            renamed.push(name.clone());
+        }
         names.push(name);
     }
+
     if !renamed.is_empty() {
         notes.push(format!("{file}: columns that repeat a name are called {}", listed(&renamed)));
     }
@@ -38,6 +62,7 @@ pub(super) fn distinct(file: &str, header: &[String], notes: &mut Vec<String>) -
 /// Finds a column by its exact name, or else by a loose spelling that only one column has.
 pub(super) struct Lookup<'a> {
     exact: HashMap<&'a str, usize>,
+    /// `None` where several columns share the spelling.
     loose: HashMap<String, Option<usize>>,
 }
 

@@ -4,11 +4,12 @@
 
 use rayon::prelude::*;
 
-use crate::Decimal;
-use crate::number::Cell;
+use crate::number::{Cell, Decimal};
 
 /// The bytes that one task reads.
 const PIECE: usize = 1 << 20;
+/// Whole numbers of up to this many digits fit in a `u32`.
+const QUICK_DIGITS: usize = 9;
 
 /// How the rows are written, and which cells are wanted.
 pub(super) struct Plain<'a> {
@@ -18,65 +19,95 @@ pub(super) struct Plain<'a> {
     pub columns: &'a [usize],
 }
 
+/// A run of whole lines, which one task reads.
+struct Piece<'a> {
+    text: &'a str,
+    rows: usize,
+}
+
 impl Plain<'_> {
     /// The wanted columns, of which there must be some, one after another: if every line of `body`
     /// is a whole row with finite numbers in them.
     pub fn read(&self, body: &str) -> Option<Vec<f64>> {
-        let body = body.trim_matches('\n');
-        // A row has a byte for each cell, which bounds the memory taken below by the text's size.
-        let whole = |piece: &str, rows: usize| rows <= (piece.len() + 1) / self.width;
-        let count = |piece| {
-            let rows = line_ends(piece) + 1;
-            (whole(piece, rows) && !piece.contains('"')).then_some((piece, rows))
-        };
-        let pieces: Vec<_> = pieces(body).into_par_iter().map(count).collect::<Option<_>>()?;
-        let rows: usize = pieces.iter().map(|(_, rows)| rows).sum();
-        let mut columns = vec![0.0; rows * self.columns.len()];
-        let mut rest: Vec<_> = columns.chunks_exact_mut(rows).collect();
-        let share = |&(piece, rows)| {
-            let slices = rest.iter_mut().map(|rest| rest.split_off_mut(..rows));
-            Some((piece, slices.collect::<Option<Vec<_>>>()?))
-        };
-        let tasks: Vec<_> = pieces.iter().map(share).collect::<Option<_>>()?;
-        tasks.into_par_iter().try_for_each(|(piece, mut out)| self.fill(piece, &mut out))?;
-        Some(columns)
+        let pieces = pieces(body.trim_matches('\n')).into_par_iter().map(|text| self.measure(text));
+        let pieces: Vec<_> = pieces.collect::<Option<_>>()?;
+        let rows: usize = pieces.iter().map(|piece| piece.rows).sum();
+
+        // Each piece gets its own rows of every column.
+        let mut values = vec![0.0; rows * self.columns.len()];
+        let mut unassigned: Vec<_> = values.chunks_exact_mut(rows).collect();
+        let mut outputs = Vec::new();
+        for piece in &pieces {
+            let slices = unassigned.iter_mut().map(|column| column.split_off_mut(..piece.rows));
+            outputs.push(slices.collect::<Option<Vec<_>>>()?);
+        }
+
+        pieces
+            .par_iter()
+            .zip(outputs)
+            .try_for_each(|(piece, mut out)| self.fill(piece, &mut out))?;
+        Some(values)
     }
 
-    fn fill(&self, piece: &str, out: &mut [&mut [f64]]) -> Option<()> {
+    /// Counts the rows of a text, unless it has quotes or is too short for them.
+    fn measure<'text>(&self, text: &'text str) -> Option<Piece<'text>> {
+        let rows = line_ends(text) + 1;
+
+        // A row has a byte for each cell, which bounds the memory for the numbers by the text's size.
+        let is_long_enough = rows <= (text.len() + 1) / self.width;
+        (is_long_enough && !text.contains('"')).then_some(Piece { text, rows })
+    }
+
+    fn fill(&self, piece: &Piece<'_>, out: &mut [&mut [f64]]) -> Option<()> {
         let mut wanted = vec![false; self.width];
-        self.columns.iter().for_each(|&j| wanted[j] = true);
-        let (mut values, mut start) = (vec![0.0; self.width], 0);
-        for row in 0..out.first()?.len() {
+        for &j in self.columns {
+            wanted[j] = true;
+        }
+
+        let bytes = piece.text.as_bytes();
+        let mut values = vec![0.0; self.width];
+        let mut start = 0;
+        for row in 0..piece.rows {
             for (j, (value, &wanted)) in values.iter_mut().zip(&wanted).enumerate() {
-                let (end, whole) = self.scan(piece.as_bytes(), start);
-                let ends_line = piece.as_bytes().get(end) != Some(&self.delimiter);
-                if ends_line != (j + 1 == self.width) {
+                let (end, whole_number) = self.scan(bytes, start);
+                let ends_line = bytes.get(end) != Some(&self.delimiter);
+                let is_last_column = j + 1 == self.width;
+                if ends_line != is_last_column {
                     return None;
                 }
-                if let Some(whole) = whole {
-                    *value = f64::from(whole);
+
+                if let Some(number) = whole_number {
+                    *value = f64::from(number);
                 } else if wanted {
-                    let cell = Cell::read(piece.get(start..end)?, self.decimal);
+                    let cell = Cell::read(piece.text.get(start..end)?, self.decimal);
                     let Cell::Number(number) = cell else { return None };
                     *value = number;
                 }
                 start = end + 1;
             }
-            out.iter_mut().zip(self.columns).for_each(|(out, &j)| out[row] = values[j]);
+
+            for (column, &j) in out.iter_mut().zip(self.columns) {
+                column[row] = values[j];
+            }
         }
         Some(())
     }
 
-    /// The end of the cell at `start`, and its value if it is one to nine digits.
+    /// The end of the cell at `start`, and its value if it is up to `QUICK_DIGITS` digits.
     #[inline]
     fn scan(&self, text: &[u8], start: usize) -> (usize, Option<u32>) {
-        let (mut end, mut whole, mut digits) = (start, 0_u32, true);
+        let mut end = start;
+        let mut number = 0_u32;
+        let mut all_digits = true;
         while let Some(&byte) = text.get(end).filter(|&&b| b != self.delimiter && b != b'\n') {
-            digits &= byte.is_ascii_digit();
-            whole = whole.wrapping_mul(10).wrapping_add(u32::from(byte & 15));
+            // Without a branch: the low four bits of a digit are its value.
+            all_digits &= byte.is_ascii_digit();
+            number = number.wrapping_mul(10).wrapping_add(u32::from(byte & 0x0f));
             end += 1;
         }
-        (end, (digits && (1..=9).contains(&(end - start))).then_some(whole))
+
+        let is_quick = all_digits && (1..=QUICK_DIGITS).contains(&(end - start));
+        (end, is_quick.then_some(number))
     }
 }
 

@@ -2,7 +2,14 @@
 
 use csv::{ReaderBuilder, StringRecord, Terminator};
 
-use crate::text;
+use crate::{number, text};
+
+/// The rows that a sample has, comments aside, and the most that it has with them.
+const SAMPLE_ROWS: usize = 400;
+const SAMPLE_ROWS_WITH_COMMENTS: usize = 10_000;
+/// A sample ends early at this size, once it has `FEWEST_SAMPLE_ROWS`.
+const SAMPLE_BYTES: usize = 1 << 20;
+const FEWEST_SAMPLE_ROWS: usize = 20;
 
 /// The rows of a text whose line ends are `\n`. Rows without any content are passed over.
 pub(super) struct Records<'a> {
@@ -29,12 +36,23 @@ impl<'a> Records<'a> {
         while self.reader.read_record(&mut self.cells).unwrap_or(false) {
             let blank = self.cells.iter().all(|cell| text::trim(cell).is_empty());
             let fence = self.cells.len() == 1 && self.cells[0].starts_with("```");
-            // A lone `""` is how a missing value is written in a table of one column.
-            if !fence && (!blank || self.raw() == b"\"\"") {
+            if !fence && (!blank || self.is_lone_empty_cell()) {
                 return true;
             }
         }
         false
+    }
+
+    /// Whether the row is `""`, which is how a missing value is written in a table of one column.
+    fn is_lone_empty_cell(&self) -> bool {
+        self.raw() == b"\"\""
+    }
+
+    /// Whether the row has `width` cells, and after them at most empty ones.
+    pub fn has_width(&self, width: usize) -> bool {
+        let is_empty = |cell| text::trim(cell).is_empty();
+        self.cells.len() == width
+            || (self.cells.len() > width && self.cells.iter().skip(width).all(is_empty))
     }
 
     /// The row's text, with any empty lines before it.
@@ -63,23 +81,23 @@ impl<'a> Records<'a> {
         if !self.cells.as_slice().contains('\n') || !self.raw().contains(&b'\n') {
             return false;
         }
-        let mut pieces = self.raw().split(|&byte| byte == b'"');
-        let even = pieces.clone().count() % 2 == 0;
-        let closes = |after: &[u8]| {
-            after
-                .iter()
-                .find(|&&byte| byte != b' ' || byte == self.delimiter)
-                .is_none_or(|&byte| byte == self.delimiter)
+
+        // The pieces between quotes are in turn outside and inside them.
+        let pieces = self.raw().split(|&byte| byte == b'"');
+        let quotes = pieces.clone().count() - 1;
+        let mut after_closing_quotes = pieces.skip(2).step_by(2);
+        let ends_cell = |after: &[u8]| {
+            let next = after.iter().find(|&&byte| byte != b' ' || byte == self.delimiter);
+            next.is_none_or(|&byte| byte == self.delimiter)
         };
-        pieces.next();
-        even || !pieces.skip(1).step_by(2).all(closes)
+        quotes % 2 == 1 || !after_closing_quotes.all(ends_cell)
     }
 }
 
 /// Whether a row is a comment, which `#N/A` is not.
 pub(super) fn is_comment(cells: &StringRecord) -> bool {
     let first = cells.get(0).map_or("", text::trim);
-    first.starts_with('#') && !crate::number::is_missing(first)
+    first.starts_with('#') && !number::is_missing(first)
 }
 
 /// One of the first rows, from which the layout is found.
@@ -108,20 +126,24 @@ impl Row {
 /// The first few hundred rows, or fewer if they are long.
 pub(super) fn sample(text: &str, delimiter: u8) -> Vec<Row> {
     let mut records = Records::new(text, delimiter);
-    let (mut rows, mut counted) = (Vec::new(), 0);
-    while counted < 400
-        && rows.len() < 10_000
-        && (counted < 20 || records.offset() < 1 << 20)
-        && records.advance()
-    {
+    let mut rows = Vec::new();
+    let mut plain_rows = 0;
+    loop {
+        let is_full = plain_rows >= SAMPLE_ROWS || rows.len() >= SAMPLE_ROWS_WITH_COMMENTS;
+        let is_large = plain_rows >= FEWEST_SAMPLE_ROWS && records.offset() >= SAMPLE_BYTES;
+        if is_full || is_large || !records.advance() {
+            break;
+        }
+
         let comment = is_comment(&records.cells);
-        counted += usize::from(!comment);
+        plain_rows += usize::from(!comment);
         rows.push(Row { line: records.line(), comment, cells: records.cells.clone() });
     }
+
     // When most rows start with `#`, it belongs to the data, as in a column of colours.
     let length = rows.last().filter(|last| last.comment).map_or(0, |last| last.cells.len());
     let alike = rows.iter().filter(|row| row.comment && row.cells.len() == length).count();
-    if length > 1 && alike > counted {
+    if length > 1 && alike > plain_rows {
         rows.iter_mut().for_each(|row| row.comment &= row.cells.len() != length);
     }
     rows

@@ -5,8 +5,7 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 use sketchmo::{Matrix, Model};
 
-use super::column::{Categories, only};
-use super::{Naming, names};
+use super::names::{self, Naming};
 
 /// What a model must remember about its training table in order to read another like it.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +22,12 @@ pub(crate) struct Description {
     pub(super) classes: Option<Vec<String>>,
     /// Whether missing values were filled, and so are by default in new tables.
     pub(super) fills: bool,
+}
+
+impl Description {
+    pub(super) fn feature_names(&self) -> impl Iterator<Item = &str> {
+        self.features.iter().map(Feature::name)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,10 +91,12 @@ impl Schema {
 
     /// Numeric features in order, and then the targets.
     pub(crate) fn by_position(model: &Model) -> Self {
-        let (width, outputs) = (model.points().ncols(), model.coefficients().ncols());
-        let name =
-            |j| if outputs == 1 { "prediction".to_owned() } else { format!("prediction{j}") };
-        let (names, targets) = (names::by_position(width), Vec::from_iter((1..=outputs).map(name)));
+        let names = names::by_position(model.points().ncols());
+        let targets = match model.coefficients().ncols() {
+            1 => vec!["prediction".to_owned()],
+            outputs => (1..=outputs).map(|j| format!("prediction{j}")).collect(),
+        };
+
         let means = names.iter().cloned().zip(model.scaling().offsets());
         Self(Description {
             naming: Naming::Positions,
@@ -106,8 +113,12 @@ impl Schema {
         let Description { columns, features, targets, classes, .. } = &self.0;
         let mut unused: HashSet<_> = columns.iter().map(String::as_str).collect();
         let mut used = features.iter().map(Feature::name).chain(targets.iter().map(String::as_str));
-        used.all(|name| unused.remove(name))
-            && classes.as_ref().is_none_or(|classes| classes.len() > 1 && targets.len() == 1)
+        let each_has_own_column = used.all(|name| unused.remove(name));
+        let classes_are_sound =
+            classes.as_ref().is_none_or(|classes| classes.len() > 1 && targets.len() == 1);
+
+        each_has_own_column
+            && classes_are_sound
             && self.feature_count() == model.points().ncols()
             && self.output_count() == model.coefficients().ncols()
     }
@@ -121,28 +132,6 @@ impl Schema {
             Some([_, _]) => 1,
             Some(classes) => classes.len(),
             None => self.0.targets.len(),
-        }
-    }
-}
-
-/// Appends the kept rows of a column of numbers, with `mean` for those that are missing.
-pub(super) fn push_numbers(out: &mut Vec<f64>, values: &[f64], kept: &[bool], mean: f64) {
-    out.extend(only(values, kept).map(|value| if value.is_nan() { mean } else { value }));
-}
-
-/// Appends one column of `rows` zeros and ones for each of `known`.
-pub(super) fn push_indicators(
-    out: &mut Vec<f64>,
-    column: &Categories,
-    known: &[String],
-    kept: &[bool],
-    rows: usize,
-) {
-    let (start, places) = (out.len(), column.places_in(known));
-    out.resize(start + rows * known.len(), 0.0);
-    for (row, code) in only(&column.codes, kept).enumerate() {
-        if let Some(place) = code.and_then(|code| places[code as usize]) {
-            out[start + place * rows + row] = 1.0;
         }
     }
 }

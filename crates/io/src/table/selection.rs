@@ -1,23 +1,9 @@
 //! Which columns are features, targets and weights.
 
-use super::Table;
+use super::grid::Table;
+use super::missing::Missing;
 use super::names::Lookup;
-use crate::Error;
-use crate::error::{listed, quoted};
-
-/// What becomes of a row with a missing value.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Missing {
-    /// It is an error.
-    #[default]
-    Refuse,
-    /// The row is left out.
-    Drop,
-    /// A number becomes its column's mean in the training table, and a category gets no indicator.
-    /// A row without its target or its weight is left out.
-    Fill,
-}
+use crate::error::{Error, listed, quoted};
 
 /// The use of a table's columns in a fit. By default the last is the target and the rest are features.
 ///
@@ -29,7 +15,7 @@ pub struct Selection {
     drop: Vec<String>,
     categorical: Vec<String>,
     weights: Option<String>,
-    pub(super) classify: bool,
+    classify: bool,
     pub(super) missing: Missing,
 }
 
@@ -40,6 +26,38 @@ pub(super) struct Roles {
     pub weights: Option<usize>,
     /// For each column of the table, whether it was declared to hold categories.
     pub categorical: Vec<bool>,
+    is_target: Vec<bool>,
+    classify: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Feature,
+    /// A target that holds numbers.
+    Target,
+    /// The target of a classifier.
+    Label,
+    Weights,
+}
+
+impl Roles {
+    /// The features, then the targets, then the weights.
+    pub fn used(&self) -> Vec<usize> {
+        [&self.features[..], &self.targets, self.weights.as_slice()].concat()
+    }
+
+    /// The role of a column that is in use.
+    pub fn of(&self, column: usize) -> Role {
+        if self.weights == Some(column) {
+            Role::Weights
+        } else if !self.is_target[column] {
+            Role::Feature
+        } else if self.classify {
+            Role::Label
+        } else {
+            Role::Target
+        }
+    }
 }
 
 fn owned(names: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
@@ -95,52 +113,79 @@ impl Selection {
     }
 
     pub(super) fn roles(&self, table: &Table) -> Result<Roles, Error> {
-        let (names, lookup) = (&table.names, Lookup::new(&table.names));
-        let find = |flag: &str, name: &String| {
-            let position =
-                name.parse().ok().filter(|position| (1..=names.len()).contains(position));
-            lookup.find(name).or(position.map(|position: usize| position - 1)).ok_or_else(|| {
-                let (name, names) = (quoted(name), listed(names));
-                table.error(format_args!("{flag} names {name}, but the columns are {names}"))
-            })
-        };
-        let mut claimed = vec![None; names.len()];
-        let mut claim = |flag: &'static str, given: &[String]| {
-            let one = |name| {
-                let column = find(flag, name)?;
-                match claimed[column].replace(flag) {
-                    Some(other) => Err(table.column_error(
-                        column,
-                        format_args!("it is named by {other} and again by {flag}"),
-                    )),
-                    None => Ok(column),
-                }
-            };
-            given.iter().map(one).collect::<Result<Vec<_>, _>>()
-        };
-        let mut targets = claim("--target", &self.targets)?;
-        let weights = claim("--weights", self.weights.as_slice())?.pop();
-        let mut features = claim("--features", &self.features)?;
-        claim("--drop", &self.drop)?;
+        let mut claims = Claims::new(table);
+        let mut targets = claims.claim("--target", &self.targets)?;
+        let weights = claims.claim("--weights", self.weights.as_slice())?.pop();
+        let mut features = claims.claim("--features", &self.features)?;
+        claims.claim("--drop", &self.drop)?;
 
-        let mut free: Vec<_> = (0..names.len()).filter(|&j| claimed[j].is_none()).collect();
+        let mut free = claims.free();
         if targets.is_empty() {
             targets.push(free.pop().ok_or_else(|| table.error("no column is left as the target"))?);
         }
         if features.is_empty() {
             features = free;
         }
+
         if features.is_empty() {
-            let problem = "no column is left as a feature; if the columns were not told apart, pass --delimiter";
+            let problem = "no column is left as a feature; if the columns were not told apart, \
+                           pass --delimiter";
             return Err(table.error(problem));
         }
         if self.classify && targets.len() > 1 {
             return Err(table.error("--classify takes one target column"));
         }
-        let mut categorical = vec![false; names.len()];
+
+        let mut categorical = vec![false; table.names.len()];
         for name in &self.categorical {
-            categorical[find("--categorical", name)?] = true;
+            categorical[claims.find("--categorical", name)?] = true;
         }
-        Ok(Roles { features, targets, weights, categorical })
+        let mut is_target = vec![false; table.names.len()];
+        for &column in &targets {
+            is_target[column] = true;
+        }
+        Ok(Roles { features, targets, weights, categorical, is_target, classify: self.classify })
+    }
+}
+
+/// Which flag has named each column of a table. No two may name the same.
+struct Claims<'a> {
+    table: &'a Table,
+    lookup: Lookup<'a>,
+    flags: Vec<Option<&'static str>>,
+}
+
+impl<'a> Claims<'a> {
+    fn new(table: &'a Table) -> Self {
+        Self { table, lookup: Lookup::new(&table.names), flags: vec![None; table.names.len()] }
+    }
+
+    /// The column with this name, or else at this position.
+    fn find(&self, flag: &str, name: &str) -> Result<usize, Error> {
+        let names = &self.table.names;
+        let position = name.parse::<usize>().ok().filter(|at| (1..=names.len()).contains(at));
+        self.lookup.find(name).or(position.map(|position| position - 1)).ok_or_else(|| {
+            let problem =
+                format!("{flag} names {}, but the columns are {}", quoted(name), listed(names));
+            self.table.error(problem)
+        })
+    }
+
+    fn claim(&mut self, flag: &'static str, names: &[String]) -> Result<Vec<usize>, Error> {
+        let mut columns = Vec::new();
+        for name in names {
+            let column = self.find(flag, name)?;
+            if let Some(other) = self.flags[column].replace(flag) {
+                let problem = format!("it is named by {other} and again by {flag}");
+                return Err(self.table.column_error(column, problem));
+            }
+            columns.push(column);
+        }
+        Ok(columns)
+    }
+
+    /// The columns that no flag has named.
+    fn free(&self) -> Vec<usize> {
+        (0..self.flags.len()).filter(|&column| self.flags[column].is_none()).collect()
     }
 }

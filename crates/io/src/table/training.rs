@@ -1,16 +1,19 @@
 //! From a table to the features, targets and weights of a fit.
 
-use std::collections::HashMap;
-
 use rayon::prelude::*;
 use sketchmo_linalg::Matrix;
 
-use super::column::{Categories, Numbers, only};
-use super::schema::{Description, Feature, push_indicators, push_numbers};
-use super::selection::Roles;
-use super::{Body, Missing, Naming, Schema, Selection, Table};
-use crate::error::quoted;
-use crate::{Error, limits, number};
+use super::column::{Categories, count_kept, only};
+use super::grid::Table;
+use super::missing::{Missing, Sieve};
+use super::schema::{Description, Feature, Schema};
+use super::selection::{Role, Roles, Selection};
+use super::typing::Columns;
+use crate::error::{Error, quoted};
+use crate::{limits, number};
+
+/// In fewer rows than this, text that differs in each may still be categories.
+const FEWEST_ROWS_OF_IDENTIFIERS: usize = 10;
 
 /// The numbers that a model is fitted to.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,212 +30,130 @@ pub struct Dataset {
     pub weights: Option<Vec<f64>>,
 }
 
-/// The columns in use, each read as one kind, by their places in the table.
-struct Columns {
-    rows: usize,
-    /// The finished matrix, if every cell in use is a number. The maps then hold no features.
-    features: Option<Vec<f64>>,
-    numbers: HashMap<usize, Numbers>,
-    texts: HashMap<usize, Categories>,
-}
-
 impl Table {
     /// Makes the numbers for a fit, and the schema that reads other tables the same way.
+    ///
+    /// # Errors
+    ///
+    /// If the selection names a column that is absent or names one twice, a row is malformed, a
+    /// column's cells do not suit its role, a value is missing against the rule, or the numbers
+    /// need more memory than is allowed.
     pub fn dataset(
         &self,
         selection: &Selection,
         notes: &mut Vec<String>,
     ) -> Result<Dataset, Error> {
         let roles = selection.roles(self)?;
-        if self.naming == Naming::Positions && matches!(self.body, Body::Text(_)) {
-            let file = &self.file;
+        if self.lacks_header() {
             notes.push(format!(
-                "{file}: no header was found, so the first row is data; --header reads it as names"
+                "{}: no header was found, so the first row is data; --header reads it as names",
+                self.file
             ));
         }
-        let mut columns = self.read_columns(&roles, selection.classify)?;
-        let (kept, rows) = self.keep_rows(&roles, &columns, selection.missing, notes)?;
 
-        let mean_of = |(place, j): (usize, &usize)| match &columns.features {
-            Some(all) => mean(&all[place * rows..][..rows], &kept),
-            None => columns.numbers.get(j).map_or(0.0, |column| mean(&column.values, &kept)),
-        };
-        let means: Vec<_> = roles.features.par_iter().enumerate().map(mean_of).collect();
-        let describe = |(&j, mean): (&usize, f64)| {
-            let name = self.names[j].clone();
-            match columns.texts.get(&j) {
-                Some(text) => {
-                    let (values, literal) = (text.sorted(&kept), roles.categorical[j]);
-                    self.check_categories(j, text, &values, rows, literal)?;
-                    if values.len() == 1 && rows > 1 && !literal {
-                        notes.push(format!(
-                            "{}, column {}: the text is the same in every row, yet counts as a \
-                             feature; --drop leaves it out",
-                            self.file,
-                            quoted(&name)
-                        ));
-                    }
-                    Ok(Feature::Category { name, values, literal })
-                }
-                None => Ok(Feature::Number { name, mean }),
-            }
-        };
-        let features =
-            roles.features.iter().zip(means).map(describe).collect::<Result<_, Error>>()?;
-        let labels = columns.texts.get(&roles.targets[0]);
-        let classes = labels.map(|labels| self.classes(roles.targets[0], labels, &kept, rows));
-        let schema = Schema(Description {
-            naming: self.naming,
-            columns: self.names.clone(),
-            features,
-            targets: roles.targets.iter().map(|&j| self.names[j].clone()).collect(),
-            classes: classes.transpose()?,
-            fills: selection.missing == Missing::Fill,
-        });
-        let (width, outputs) = (schema.feature_count(), schema.output_count());
+        let columns = Columns::read(self, &roles)?;
+        let kept = keep_rows(self, &roles, &columns, selection.missing, notes)?;
+        let rows = count_kept(&kept);
+        let training = Training { table: self, roles, columns, kept, rows };
+
+        let schema = training.schema(selection.missing, notes)?;
+        let width = schema.feature_count();
+        let outputs = schema.output_count();
         if width > limits::COLUMNS {
-            return Err(super::too_wide(&self.file, width));
+            return Err(limits::too_wide(&self.file, width));
         }
-        self.budget.allow_dense(&self.file, (rows, width + outputs), 1)?;
+        self.budget.allow_dense(&self.file, rows, width + outputs, 1)?;
 
-        let mut targets = Vec::new();
-        if let (Some(labels), Some(classes)) = (labels, schema.classes()) {
-            push_indicators(&mut targets, labels, &classes[classes.len() - outputs..], &kept, rows);
-            targets.iter_mut().for_each(|value| *value = 2.0 * *value - 1.0);
-        } else {
-            roles
-                .targets
-                .iter()
-                .for_each(|j| targets.extend(only(&columns.numbers[j].values, &kept)));
-        }
-        let weights = roles.weights.map(|j| self.weights(j, &columns.numbers[&j], &kept));
-        let features = columns.features.take().unwrap_or_else(|| {
-            let mut features = Vec::with_capacity(rows * width);
-            for (j, feature) in roles.features.iter().zip(&schema.0.features) {
-                match feature {
-                    // Each column is freed as it is copied.
-                    Feature::Number { mean, .. } => {
-                        let numbers = columns.numbers.remove(j).unwrap_or_default();
-                        push_numbers(&mut features, &numbers.values, &kept, *mean);
-                    }
-                    Feature::Category { values, .. } => {
-                        push_indicators(&mut features, &columns.texts[j], values, &kept, rows);
-                    }
-                }
-            }
-            features
-        });
-        Ok(Dataset {
-            schema,
-            features: Matrix::from_vec(rows, width, features).map_err(|error| self.error(error))?,
-            targets: Matrix::from_vec(rows, outputs, targets).map_err(|error| self.error(error))?,
-            weights: weights.transpose()?,
-        })
-    }
-
-    /// Reads every column in use as numbers, and then again as text those that prove to be text.
-    fn read_columns(&self, roles: &Roles, classify: bool) -> Result<Columns, Error> {
-        let used = [&roles.features[..], &roles.targets, roles.weights.as_slice()].concat();
-        let any_declared = used.iter().any(|&j| roles.categorical[j]);
-        let mut features = if any_declared { None } else { self.plain_numbers(&used)? };
-        let (rows, read) = match &mut features {
-            Some(all) => {
-                let rows = all.len() / used.len();
-                let others = all.split_off(rows * roles.features.len());
-                (rows, others.chunks(rows).map(|column| Numbers::finite(column.to_vec())).collect())
-            }
-            None => self.numbers(&used)?,
+        let matrix = |columns, values| {
+            Matrix::from_vec(rows, columns, values).map_err(|error| self.error(error))
         };
-        let (mut numbers, mut texts) = (HashMap::new(), Vec::new());
-        let places = used.len() - read.len()..;
-        for (place, column) in places.zip(read) {
-            let j = used[place];
-            let (is_feature, is_weights) = (place < roles.features.len(), Some(j) == roles.weights);
-            let is_label = classify && !is_feature && !is_weights;
-            let declared = roles.categorical[j] && (is_feature || is_label);
-            if column.is_empty() && !declared {
-                let cure = if is_feature {
-                    "leave it out with --drop"
-                } else {
-                    "choose another with --target"
-                };
-                return Err(self.column_error(j, format_args!("the column has no values; {cure}")));
-            } else if declared || (column.is_text() && (is_feature || is_label)) {
-                texts.push((j, declared));
-            } else if is_label {
-                self.require_finite(j, &column)?;
-                texts.push((j, false));
-            } else if column.is_text() && !is_weights {
-                return Err(self.cell_error(column.first_word.unwrap_or(0), j, |cell, _| {
-                    format!(
-                        "the target holds text, such as {}; pass --classify to predict labels, \
-                         choose another column with --target, or remove the units from numbers",
-                        quoted(cell)
-                    )
-                }));
-            } else {
-                let cure = if is_feature {
-                    ", or --categorical if the column holds categories"
-                } else {
-                    ""
-                };
-                self.require_numbers(j, &column, cure)?;
-                numbers.insert(j, column);
-            }
-        }
-        let texts = texts.iter().map(|&(j, _)| j).zip(self.categories(&texts)?).collect();
-        Ok(Columns { rows, features, numbers, texts })
+        let targets = matrix(outputs, training.targets(&schema))?;
+        let weights = training.weights()?;
+        let features = matrix(width, training.into_features(&schema))?;
+        Ok(Dataset { schema, features, targets, weights })
     }
+}
 
-    /// Which rows the rule for missing values keeps, and how many.
-    fn keep_rows(
-        &self,
-        roles: &Roles,
-        columns: &Columns,
-        rule: Missing,
-        notes: &mut Vec<String>,
-    ) -> Result<(Vec<bool>, usize), Error> {
-        let (mut kept, mut filled) = (vec![true; columns.rows], 0);
-        let unfillable = if rule == Missing::Fill { Missing::Drop } else { rule };
-        let others = roles.targets.iter().chain(&roles.weights).map(|j| (j, unfillable));
-        for (&j, rule) in roles.features.iter().map(|j| (j, rule)).chain(others) {
-            if let Some(text) = columns.texts.get(&j) {
-                filled += self.handle_missing(
-                    j,
-                    text.codes.iter().map(Option::is_none),
-                    rule,
-                    &mut kept,
-                )?;
-            } else if let Some(column) = columns.numbers.get(&j).filter(|column| column.missing > 0)
-            {
-                let absent = column.values.iter().map(|value| value.is_nan());
-                filled += self.handle_missing(j, absent, rule, &mut kept)?;
-            }
-        }
-        match self.note_missing(&kept, filled, notes) {
-            0 => Err(self.error("every row has a missing value; try --missing fill, or --drop")),
-            rows => Ok((kept, rows)),
+/// For each row, whether the rule for missing values keeps it.
+fn keep_rows(
+    table: &Table,
+    roles: &Roles,
+    columns: &Columns,
+    rule: Missing,
+    notes: &mut Vec<String>,
+) -> Result<Vec<bool>, Error> {
+    let mut sieve = Sieve::new(table, columns.rows);
+    for column in roles.used() {
+        let cannot_be_filled = rule == Missing::Fill && roles.of(column) != Role::Feature;
+        let rule = if cannot_be_filled { Missing::Drop } else { rule };
+        if let Some(text) = columns.texts.get(&column) {
+            sieve.apply(rule, column, text.missing_rows())?;
+        } else if let Some(numbers) = columns.numbers.get(&column) {
+            sieve.apply(rule, column, numbers.missing_rows())?;
         }
     }
 
-    /// Refuses text that is not a set of categories: identifiers, and numbers with a unit.
-    fn check_categories(
+    let kept = sieve.finish(notes);
+    if !kept.contains(&true) {
+        return Err(table.error("every row has a missing value; try --missing fill, or --drop"));
+    }
+    Ok(kept)
+}
+
+/// The columns and the rows that a fit uses.
+struct Training<'a> {
+    table: &'a Table,
+    roles: Roles,
+    columns: Columns,
+    kept: Vec<bool>,
+    /// The number of rows that are kept.
+    rows: usize,
+}
+
+impl Training<'_> {
+    fn schema(&self, rule: Missing, notes: &mut Vec<String>) -> Result<Schema, Error> {
+        let names = &self.table.names;
+        let mut features = Vec::new();
+        for (&column, mean) in self.roles.features.iter().zip(self.feature_means()) {
+            features.push(match self.columns.texts.get(&column) {
+                Some(text) => self.category(column, text, notes)?,
+                None => Feature::Number { name: names[column].clone(), mean },
+            });
+        }
+
+        Ok(Schema(Description {
+            naming: self.table.naming,
+            columns: names.clone(),
+            features,
+            targets: self.roles.targets.iter().map(|&column| names[column].clone()).collect(),
+            classes: self.labels().map(|labels| self.classes(labels)).transpose()?,
+            fills: rule == Missing::Fill,
+        }))
+    }
+
+    /// The mean of each feature column; 0 for one of text.
+    fn feature_means(&self) -> Vec<f64> {
+        let Columns { plain_features, numbers, .. } = &self.columns;
+        if let Some(all) = plain_features {
+            return all.par_chunks(self.rows).map(|values| mean(values, &self.kept)).collect();
+        }
+
+        let mean_of = |column| numbers.get(column).map_or(0.0, |x| mean(&x.values, &self.kept));
+        self.roles.features.par_iter().map(mean_of).collect()
+    }
+
+    /// Describes a column of text, and refuses one that is not a set of categories.
+    fn category(
         &self,
-        j: usize,
+        column: usize,
         text: &Categories,
-        values: &[String],
-        rows: usize,
-        declared: bool,
-    ) -> Result<(), Error> {
-        let count = values.len();
-        let unit = values.first().and_then(|value| number::affixes(value));
-        let same_unit = |value: &String| {
-            number::affixes(value).is_some_and(|own| Some(own) == unit || own == ("", ""))
-        };
-        let quantities = unit.is_some() && count > 2 && values.iter().all(same_unit);
-        if quantities && !declared {
+        notes: &mut Vec<String>,
+    ) -> Result<Feature, Error> {
+        let values = text.sorted(&self.kept);
+        let literal = self.roles.categorical[column];
+        if !literal && are_quantities(&values) {
             let row = text.codes.iter().position(Option::is_some).unwrap_or(0);
-            return Err(self.cell_error(row, j, |cell, _| {
+            return Err(self.table.cell_error(row, column, |cell, _| {
                 format!(
                     "the column holds numbers written like {}; remove any unit or symbol, check \
                      --decimal, or pass --categorical if they are categories",
@@ -240,67 +161,139 @@ impl Table {
                 )
             }));
         }
-        let problem = if count == 0 {
-            "the column has no values".to_owned()
-        } else if count > limits::CATEGORIES {
-            format!("{count} different values are over the limit of {}", limits::CATEGORIES)
-        } else if nearly_all_differ(count, rows) && !declared {
-            format!(
-                "the text differs in nearly every row ({count} values in {rows}), as names, dates and identifiers do"
-            )
-        } else {
-            return Ok(());
-        };
-        Err(self.column_error(
-            j,
-            format_args!("{problem}; leave it out with --drop {}", quoted(&self.names[j])),
-        ))
+
+        let name = self.table.names[column].clone();
+        if let Some(problem) = self.problem_with_count(values.len(), literal) {
+            let problem = format!("{problem}; leave it out with --drop {}", quoted(&name));
+            return Err(self.table.column_error(column, problem));
+        }
+
+        if values.len() == 1 && self.rows > 1 && !literal {
+            let remark =
+                "the text is the same in every row, yet counts as a feature; --drop leaves it out";
+            notes.push(self.table.column_note(column, remark));
+        }
+        Ok(Feature::Category { name, values, literal })
     }
 
-    fn classes(
-        &self,
-        j: usize,
-        labels: &Categories,
-        kept: &[bool],
-        rows: usize,
-    ) -> Result<Vec<String>, Error> {
-        let classes = labels.sorted(kept);
+    /// Why `count` different values cannot be the categories of a column, if they cannot.
+    fn problem_with_count(&self, count: usize, declared: bool) -> Option<String> {
+        let rows = self.rows;
+        if count == 0 {
+            Some("the column has no values".to_owned())
+        } else if count > limits::CATEGORIES {
+            Some(format!("{count} different values are over the limit of {}", limits::CATEGORIES))
+        } else if nearly_all_differ(count, rows) && !declared {
+            Some(format!(
+                "the text differs in nearly every row ({count} values in {rows}), as names, dates \
+                 and identifiers do"
+            ))
+        } else {
+            None
+        }
+    }
+
+    /// The target, if it holds labels.
+    fn labels(&self) -> Option<&Categories> {
+        self.columns.texts.get(&self.roles.targets[0])
+    }
+
+    fn classes(&self, labels: &Categories) -> Result<Vec<String>, Error> {
+        let classes = labels.sorted(&self.kept);
         let count = classes.len();
+        let rows = self.rows;
+
         let problem = if count < 2 {
             "every row has the same label, but --classify needs two or more".to_owned()
         } else if count > limits::CATEGORIES || nearly_all_differ(count, rows) {
             format!(
-                "{count} different labels in {rows} rows are too many; leave out --classify to predict a number, or check --target"
+                "{count} different labels in {rows} rows are too many; leave out --classify to \
+                 predict a number, or check --target"
             )
         } else {
             return Ok(classes);
         };
-        Err(self.column_error(j, problem))
+        Err(self.table.column_error(self.roles.targets[0], problem))
     }
 
-    fn weights(&self, j: usize, column: &Numbers, kept: &[bool]) -> Result<Vec<f64>, Error> {
-        if let Some(row) = column.values.iter().position(|&weight| weight < 0.0) {
-            return Err(self.cell_error(row, j, |cell, _| format!("the weight {cell} is negative")));
+    /// The columns of the targets, one after another.
+    fn targets(&self, schema: &Schema) -> Vec<f64> {
+        let (Some(labels), Some(classes)) = (self.labels(), schema.classes()) else {
+            let kept_values = |column| only(&self.columns.numbers[column].values, &self.kept);
+            return self.roles.targets.iter().flat_map(kept_values).collect();
+        };
+
+        // One class against all others, as ±1. Of two classes, only the second has a column.
+        let fitted_classes = &classes[classes.len() - schema.output_count()..];
+        let mut indicators = Vec::new();
+        labels.append_indicators_to(&mut indicators, &self.kept, fitted_classes);
+        indicators.into_iter().map(|indicator| 2.0 * indicator - 1.0).collect()
+    }
+
+    fn weights(&self) -> Result<Option<Vec<f64>>, Error> {
+        let Some(column) = self.roles.weights else { return Ok(None) };
+        let all = &self.columns.numbers[&column].values;
+        if let Some(row) = all.iter().position(|&weight| weight < 0.0) {
+            let problem = |cell: &str, _| format!("the weight {cell} is negative");
+            return Err(self.table.cell_error(row, column, problem));
         }
-        let weights: Vec<_> = only(&column.values, kept).collect();
+
+        let weights: Vec<_> = only(all, &self.kept).collect();
         if weights.iter().all(|&weight| weight == 0.0) {
-            return Err(self.column_error(j, "every weight is zero"));
+            return Err(self.table.column_error(column, "every weight is zero"));
         }
-        Ok(weights)
+        Ok(Some(weights))
+    }
+
+    /// The columns of the features, one after another. Each is freed as it is copied.
+    fn into_features(mut self, schema: &Schema) -> Vec<f64> {
+        if let Some(finished) = self.columns.plain_features {
+            return finished;
+        }
+
+        let mut out = Vec::with_capacity(self.rows * schema.feature_count());
+        for (column, feature) in self.roles.features.iter().zip(&schema.0.features) {
+            match feature {
+                Feature::Number { mean, .. } => {
+                    let numbers = self.columns.numbers.remove(column).unwrap_or_default();
+                    numbers.append_to(&mut out, &self.kept, *mean);
+                }
+                Feature::Category { values, .. } => {
+                    let text = self.columns.texts.remove(column).unwrap_or_default();
+                    text.append_indicators_to(&mut out, &self.kept, values);
+                }
+            }
+        }
+        out
     }
 }
 
+/// Whether three or more values are all numbers with one unit, such as `12 kg`, or with none.
+fn are_quantities(values: &[String]) -> bool {
+    let Some(unit) = values.first().and_then(|value| number::affixes(value)) else { return false };
+    let has_that_unit =
+        |value: &String| number::affixes(value).is_some_and(|own| own == unit || own.are_empty());
+    values.len() > 2 && values.iter().all(has_that_unit)
+}
+
+/// Whether there are more than four different values in five rows.
 fn nearly_all_differ(values: usize, rows: usize) -> bool {
-    rows >= 10 && 5 * values > 4 * rows
+    rows >= FEWEST_ROWS_OF_IDENTIFIERS && 5 * values > 4 * rows
 }
 
 /// The mean of the values that are present, or 0 if none is.
 fn mean(values: &[f64], kept: &[bool]) -> f64 {
     let present = || only(values, kept).filter(|value| !value.is_nan());
-    let (count, sum) =
-        present().fold((0.0_f64, 0.0), |(count, sum), value| (count + 1.0, sum + value));
+    let mut count = 0.0_f64;
+    let mut sum = 0.0;
+    for value in present() {
+        count += 1.0;
+        sum += value;
+    }
+
     if sum.is_finite() {
         return sum / count.max(1.0);
     }
+    // The sum overflowed, so each value is divided first.
     present().map(|value| value / count).sum::<f64>().clamp(f64::MIN, f64::MAX)
 }

@@ -56,6 +56,7 @@ fn bad_matrix_market_is_refused_within_a_small_budget() {
     ] {
         assert_refused(matrix(&reader, format!("{GENERAL}{rest}")), &[cause]);
     }
+
     assert_refused(matrix(&reader, GENERAL.replace("real", "complex")), &["complex"]);
     let bare = reader.matrix_from_bytes("a.MTX", b"2 2 1\n1 1 1\n".to_vec(), &mut Vec::new());
     assert_refused(bare, &["%%MatrixMarket"]);
@@ -72,6 +73,7 @@ fn npy_is_read_in_either_order_and_any_real_type() {
     ] {
         assert_eq!(matrix(&Reader::new(), bytes).unwrap(), expected);
     }
+
     for (bytes, cause) in [
         (npy("'<f8'", "False", "(1000000000, 1000000000)", &[0; 8]), "8 bytes follow"),
         (npy("'<c16'", "False", "(1,)", &[0; 16]), "not real numbers"),
@@ -93,6 +95,7 @@ fn matrices_in_text_lose_only_their_names() {
             "{text}"
         );
     }
+
     for (text, line) in [
         ("NA\n2\n3\n", "line 1"),
         ("b\nabout 1\n2\n3\n", "line 2"),
@@ -101,6 +104,7 @@ fn matrices_in_text_lose_only_their_names() {
     ] {
         assert_refused(matrix(&Reader::new(), text), &[line]);
     }
+
     assert_refused(matrix(&Reader::new(), "b\n1,5\n2,25\n"), &["--decimal comma"]);
     let column = matrix(&Reader::new().decimal(Decimal::Comma), "b\n1,5\n2,25\n");
     assert_eq!(column.unwrap().as_slice(), [1.5, 2.25]);
@@ -110,7 +114,9 @@ fn matrices_in_text_lose_only_their_names() {
 fn input_that_expands_past_the_memory_limit_is_refused() {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all("1,1\n".repeat(1 << 19).as_bytes()).unwrap();
-    let (packed, reader) = (gzip.finish().unwrap(), Reader::new().max_memory(1 << 20));
+    let packed = gzip.finish().unwrap();
+    let reader = Reader::new().max_memory(1 << 20);
+
     assert_refused(matrix(&reader, &packed), &["--max-memory", "1.0 MiB"]);
     assert_refused(matrix(&Reader::new(), &packed[..packed.len() / 2]), &["cut short"]);
     assert_refused(table(&reader, "1 1000000:1\n".repeat(1000)), &["1000 × 1000001"]);

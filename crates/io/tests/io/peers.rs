@@ -54,14 +54,18 @@ fn every_real_matrix_reads_as_scipy_reads_it() {
         }
     }
     assert!(real.len() > 60, "only {} files were found", real.len());
+
     let folder = tempfile::tempdir().unwrap();
     let script = "
 import sys, numpy as np, scipy.io, scipy.sparse
 for n, path in enumerate(sys.argv[1:]):
     a = scipy.sparse.csc_array(scipy.io.mmread(path))
-    a.eliminate_zeros(); a.sort_indices(); a = a.tocoo()
+    a.eliminate_zeros()
+    a.sort_indices()
+    a = a.tocoo()
     np.r_[a.shape, np.c_[a.row, a.col, a.data].ravel()].astype(float).tofile(str(n))";
     python(folder.path(), script, &real);
+
     for (n, path) in real.iter().enumerate() {
         let ours = read(path).unwrap();
         let entries = ours.as_slice().iter().enumerate().filter(|(_, value)| **value != 0.0);
@@ -86,17 +90,24 @@ fn scipy_and_numpy_read_what_we_write_and_we_read_theirs() {
             if name.starts_with('a') { matrix.clone() } else { Matrix::column(values.clone()) };
         write_atomically(folder.path().join(name), |out| format.write(out, &matrix)).unwrap();
     }
+
     let script = "
 import numpy as np, pandas as pd, scipy.io
-v = np.array([0.1, -1 / 3, 5e-324, np.finfo(float).max, 1e22, 0]); a = v.reshape(2, 3).T
-for ours in scipy.io.mmread('a.mtx'), scipy.io.mmread('a.mtx.gz'), np.load('a.npy'), np.loadtxt('a.csv', delimiter=','):
+v = np.array([0.1, -1 / 3, 5e-324, np.finfo(float).max, 1e22, 0])
+a = v.reshape(2, 3).T
+markets = scipy.io.mmread('a.mtx'), scipy.io.mmread('a.mtx.gz')
+for ours in *markets, np.load('a.npy'), np.loadtxt('a.csv', delimiter=','):
     assert np.array_equal(ours, a)
 for ours in scipy.io.mmread('v.mtx')[:, 0], np.load('v.npy'), np.loadtxt('v.csv'):
     assert np.array_equal(ours, v)
-np.save('f.npy', np.asfortranarray(a)); np.save('c.npy', np.ascontiguousarray(a).astype('>f8'))
-np.savetxt('t.txt', a, header='x y'); pd.DataFrame(a).to_csv('p.csv'); scipy.io.mmwrite('s.mtx', a)
+np.save('f.npy', np.asfortranarray(a))
+np.save('c.npy', np.ascontiguousarray(a).astype('>f8'))
+np.savetxt('t.txt', a, header='x y')
+pd.DataFrame(a).to_csv('p.csv')
+scipy.io.mmwrite('s.mtx', a)
 pd.DataFrame(a).to_csv('e.csv', sep=';', decimal=',', encoding='utf-16')";
     python(folder.path(), script, &[]);
+
     for name in ["f.npy", "c.npy", "t.txt", "p.csv", "s.mtx", "e.csv"] {
         assert_eq!(
             Reader::new().dense(folder.path().join(name), &mut Vec::new()).unwrap(),
@@ -118,6 +129,7 @@ fn real_tables_read_as_pandas_and_scikit_learn_read_them() {
         "libsvm/abalone_scale",
     ]
     .map(data);
+
     let script = "
 import sys, numpy as np, pandas as pd, sklearn.datasets
 for n, path in enumerate(sys.argv[1:]):
@@ -129,6 +141,7 @@ for n, path in enumerate(sys.argv[1:]):
         a = np.c_[x.toarray(), y]
     a.T.tofile(str(n))";
     python(folder.path(), script, &paths);
+
     for (n, path) in paths.iter().enumerate() {
         let notes = &mut Vec::new();
         let ours =

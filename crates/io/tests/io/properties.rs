@@ -30,6 +30,17 @@ fn written(format: MatrixFormat, matrix: &Matrix) -> Vec<u8> {
     bytes
 }
 
+fn bits(matrix: &Matrix) -> Vec<u64> {
+    matrix.as_slice().iter().map(|x| x.to_bits()).collect()
+}
+
+const NUMBERS: &[&str] = &["0", "1", "1", "012", "2.5", "1e3", " 7", "4294967297"];
+/// Delimiters, each with a decimal mark.
+const DIALECTS: &[(&str, &str)] =
+    &[(",", "."), (";", "."), (";", ","), ("\t", ","), ("  ", "."), ("|", ".")];
+const PIECES: &[&str] =
+    &[",", ",", ";", "\n", "\n", "\"", " ", "1", "2.5", "é", "NA", "#", "3:", "-"];
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 1000,
@@ -40,14 +51,14 @@ proptest! {
 
     #[test]
     fn written_matrices_read_back_to_the_same_bits(original in matrices(), format in formats()) {
-        let bits = |matrix: &Matrix| matrix.as_slice().iter().map(|x| x.to_bits()).collect::<Vec<_>>();
         let read = matrix(&Reader::new(), written(format, &original)).unwrap();
-        prop_assert_eq!((read.nrows(), bits(&read)), (original.nrows(), bits(&original)));
+        prop_assert_eq!(read.nrows(), original.nrows());
+        prop_assert_eq!(bits(&read), bits(&original));
     }
 
     #[test]
     fn plain_rows_give_the_same_data_set_as_rows_with_a_comment(
-        cells in vec(vec(select(&["0", "1", "1", "012", "2.5", "1e3", " 7", "4294967297"][..]), 4), 1..6),
+        cells in vec(vec(select(NUMBERS), 4), 1..6),
         odd in select(&["3", "3", "3", "-3", "", "x", "inf", "3,3"][..]),
         selection in select(vec![
             Selection::new(),
@@ -68,21 +79,26 @@ proptest! {
     #[test]
     fn the_dialect_does_not_change_the_numbers(
         original in matrices(),
-        (delimiter, decimal) in select(&[(",", "."), (";", "."), (";", ","), ("\t", ","), ("  ", "."), ("|", ".")][..]),
+        (delimiter, decimal) in select(DIALECTS),
         end in select(&["\n", "\r\n", "\r", "\n\n"][..]),
         quote in select(&["", "\""][..]),
         title in select(&["", "Results\n\n", "# note\n"][..]),
         header: bool,
     ) {
         let line = |cell: &dyn Fn(usize) -> String| {
-            let cells: Vec<_> = (0..original.ncols()).map(|j| format!("{quote}{}{quote}", cell(j))).collect();
-            cells.join(delimiter) + end
+            let quoted = |j| format!("{quote}{}{quote}", cell(j));
+            (0..original.ncols()).map(quoted).collect::<Vec<_>>().join(delimiter) + end
         };
-        let mut text = title.to_owned() + &if header { line(&|j| format!("x{j}")) } else { String::new() };
+        let mut text = title.to_owned();
+        if header {
+            text += &line(&|j| format!("x{j}"));
+        }
         for i in 0..original.nrows() {
             text += &line(&|j| format!("{:?}", original[(i, j)]).replace('.', decimal));
         }
-        prop_assert_eq!(matrix(&Reader::new(), &text).map_err(|error| error.to_string()), Ok(original), "{}", text);
+
+        let read = matrix(&Reader::new(), &text).map_err(|error| error.to_string());
+        prop_assert_eq!(read, Ok(original), "{}", text);
     }
 
     #[test]
@@ -90,7 +106,8 @@ proptest! {
         let last = original.ncols() - 1;
         let line = |i| {
             let stored = (0..=last).filter(|&j| j == last || original[(i, j)] != 0.0);
-            let pairs: String = stored.map(|j| format!(" {}:{:?}", j + 1, original[(i, j)])).collect();
+            let pair = |j: usize| format!(" {}:{:?}", j + 1, original[(i, j)]);
+            let pairs: String = stored.map(pair).collect();
             format!("{i}{pairs}\n")
         };
         let text: String = (0..original.nrows()).map(line).collect();
@@ -115,14 +132,17 @@ proptest! {
 
     #[test]
     fn any_accepted_table_reads_the_same_for_prediction(
-        pieces in vec(select(&[",", ",", ";", "\n", "\n", "\"", " ", "1", "2.5", "é", "NA", "#", "3:", "-"][..]), 0..24),
+        pieces in vec(select(PIECES), 0..24),
         comma: bool,
     ) {
         let reader = if comma { Reader::new().decimal(Decimal::Comma) } else { Reader::new() };
         let notes = &mut Vec::new();
         let read = table(&reader.max_memory(1 << 20), pieces.concat());
         match read.and_then(|table| Ok((table.dataset(&Selection::new(), notes)?, table))) {
-            Ok((data, table)) => prop_assert_eq!(table.inputs(&data.schema, None, notes).unwrap().features, data.features),
+            Ok((data, table)) => {
+                let inputs = table.inputs(&data.schema, None, notes).unwrap();
+                prop_assert_eq!(inputs.features, data.features);
+            }
             Err(error) => prop_assert!(error.to_string().starts_with("data.csv")),
         }
     }

@@ -45,10 +45,12 @@ fn the_version_1_model_predicts_the_hand_value() {
 fn the_version_1_checkpoint_resumes_its_own_run_only() {
     // The state after one iteration of CG, which ends in as many iterations as there are unknowns.
     let snapshot = read_checkpoint(fixture("version-1.checkpoint")).unwrap();
-    let (a, options) = (rows(&[[2.0, 1.0], [1.0, 3.0]]), Options::new().method(MethodName::Cg));
+    let a = rows(&[[2.0, 1.0], [1.0, 3.0]]);
+    let options = Options::new().method(MethodName::Cg);
     let resume = |b: [f64; 2]| {
         sketchmo::solve_with(&Dense::new(&a), &b, 0.0, &options, Control::new().resume(&snapshot))
     };
+
     let solution = resume([3.0, 5.0]).unwrap();
     assert_eq!(solution.report.iterations, 2);
     assert!((solution.x[(0, 0)] - 0.8).abs() < 1e-12 && (solution.x[(1, 0)] - 1.4).abs() < 1e-12);
@@ -108,6 +110,7 @@ fn a_newer_file_and_one_of_the_other_kind_are_refused() {
     bytes[at + key.len()] = b'2';
     fs::write(&file, bytes).unwrap();
     assert_refused(read_checkpoint(&file), &["format version 2", "newer"]);
+
     assert_refused(read_model(fixture("version-1.checkpoint")), &["\"checkpoint\", not a model"]);
     assert_refused(read_checkpoint(fixture("version-1.model")), &["\"model\", not a checkpoint"]);
 }

@@ -15,6 +15,7 @@ fn every_ordinary_spelling_reads_as_the_clean_file() {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     gzip.write_all(CLEAN.as_bytes()).unwrap();
     let continental = CLEAN.replace(',', ";").replace('.', ",");
+
     let texts = [
         CLEAN.to_owned(),
         CLEAN.replace(',', ";"),
@@ -39,8 +40,12 @@ fn every_ordinary_spelling_reads_as_the_clean_file() {
         format!("```csv\n{CLEAN}```\n"),
         format!("# {CLEAN}"),
         ",city,area,price\n0,Malmö,52.5,410\n1,Oslo,1280,-3\n2,Malmö,0.25,7\n".to_owned(),
-        "city area price\n\"1\" \"Malmö\" 52.5 410\n\"2\" \"Oslo\" 1280 -3\n\"3\" \"Malmö\" .25 7\n".to_owned(),
-        "\"city\",\"area\",\"price\"\n\"Malmö\",\"52,5\",410\nOslo,1280,-3\nMalmö,\"0,25\",7".to_owned(),
+        "city area price\n\"1\" \"Malmö\" 52.5 410\n\"2\" \"Oslo\" 1280 -3\n\
+         \"3\" \"Malmö\" .25 7\n"
+            .to_owned(),
+        "\"city\",\"area\",\"price\"\n\"Malmö\",\"52,5\",410\n\
+         Oslo,1280,-3\nMalmö,\"0,25\",7"
+            .to_owned(),
     ];
     let binary: [Vec<u8>; 5] = [
         utf16(u16::to_le_bytes, &format!("\u{feff}{CLEAN}")),
@@ -49,6 +54,7 @@ fn every_ordinary_spelling_reads_as_the_clean_file() {
         CLEAN.chars().map(|letter| letter as u8).collect(),
         gzip.finish().unwrap(),
     ];
+
     let clean = dataset(CLEAN, &Selection::new()).unwrap();
     assert_eq!(clean.features, rows(&[[1.0, 0.0, 52.5], [0.0, 1.0, 1280.0], [1.0, 0.0, 0.25]]));
     assert_eq!(clean.targets.as_slice(), [410.0, -3.0, 7.0]);
@@ -65,6 +71,7 @@ fn a_table_without_a_header_keeps_its_first_row() {
         assert_eq!(data.features, rows(&[[1.0, 0.0, 1.0], [0.0, 1.0, 3.0]]), "{text}");
         assert_eq!(data.schema.targets(), ["column3"]);
     }
+
     for text in ["a,x\nb,y\na,y\nb,x\n", "k,label\na,x\nb,y\na,y\nb,x\n"] {
         let only_words = dataset(text, &Selection::new().classify(true)).unwrap();
         assert_eq!(only_words.targets.as_slice(), [-1.0, 1.0, 1.0, -1.0]);
@@ -115,6 +122,7 @@ fn a_bad_cell_in_a_numeric_column_is_placed_and_never_a_category() {
                 &["data.csv, line 5, column \"x\"", cell],
             );
         }
+
         let first = format!("x,y\n{cell},4\n1,2\n5,6\n");
         assert_refused(dataset(first, &Selection::new()), &["line 2, column \"x\""]);
         let target = format!("x,y\n1,2\n4,{cell}\n5,6\n");
@@ -180,10 +188,12 @@ fn columns_are_chosen_by_name_or_position() {
     let text = "a,Big B,c,w\n1,2,7,0.5\n4,5,9,2\n";
     let data = dataset(text, &Selection::new().weights("w")).unwrap();
     assert_eq!((data.targets.as_slice(), data.weights), (&[7.0, 9.0][..], Some(vec![0.5, 2.0])));
+
     let chosen = Selection::new().target(["big_b", "1"]).features(["c"]).categorical(["c"]);
     let data = dataset(text, &chosen).unwrap();
     assert_eq!(data.targets, rows(&[[2.0, 1.0], [5.0, 4.0]]));
     assert_eq!(data.features, rows(&[[1.0, 0.0], [0.0, 1.0]]));
+
     assert_refused(dataset(text, &Selection::new().target(["z"])), &["\"z\"", "\"Big B\""]);
     assert_refused(
         dataset(text, &Selection::new().target(["a"]).drop(["a"])),
@@ -200,8 +210,10 @@ fn missing_values_are_dropped_or_filled_on_request() {
     let text = "k,x,y\na,1,1\n,NA,2\nb,5,3\nb,100,\n";
     let dropped = dataset(text, &Selection::new().missing(Missing::Drop)).unwrap();
     assert_eq!(dropped.features, rows(&[[1.0, 0.0, 1.0], [0.0, 1.0, 5.0]]));
+
     let filled = dataset(text, &Selection::new().missing(Missing::Fill)).unwrap();
     assert_eq!(filled.features, rows(&[[1.0, 0.0, 1.0], [0.0, 0.0, 3.0], [0.0, 1.0, 5.0]]));
+
     let new = table(&Reader::new(), "k,x\na,\nb,2\n").unwrap();
     let inputs = new.inputs(&filled.schema, None, &mut Vec::new()).unwrap();
     assert_eq!(inputs.features.col(2), [3.0, 2.0]);
@@ -214,6 +226,7 @@ fn labels_become_one_against_all_targets() {
     let three = dataset("x,y\n1,10\n2,9.0\n3,+2\n4,9\n", &classify).unwrap();
     assert_eq!(three.schema.classes().unwrap(), ["2", "9", "10"]);
     assert_eq!(three.targets.col(1), [-1.0, 1.0, -1.0, 1.0]);
+
     let two = dataset("x,y\n1,TRUE\n2,false\n3,True\n", &classify).unwrap();
     assert_eq!(two.targets.as_slice(), [1.0, -1.0, 1.0]);
     assert_refused(dataset("x,y\n1,a\n2,a\n", &classify), &["the same label"]);
@@ -233,6 +246,7 @@ fn new_tables_are_matched_by_name_or_else_by_position() {
             "{text}"
         );
     }
+
     let mut notes = Vec::new();
     assert_eq!(
         read("city,area\nRiga,3\n", &mut notes).unwrap().features.as_slice(),
@@ -249,11 +263,13 @@ fn libsvm_files_match_by_index_and_leave_out_zeros() {
         dataset("# note\n+1 0:2 2:0.5\n-1\n3 qid:1 1:-4 # why\n", &Selection::new()).unwrap();
     assert_eq!(data.features, rows(&[[2.0, 0.0, 0.5], [0.0; 3], [0.0, -4.0, 0.0]]));
     assert_eq!(data.targets.as_slice(), [1.0, -1.0, 3.0]);
+
     let new = table(&Reader::new(), "0 1:7\n").unwrap();
     assert_eq!(
         new.inputs(&data.schema, None, &mut Vec::new()).unwrap().features.as_slice(),
         [0.0, 7.0, 0.0]
     );
+
     for (line, cause) in [
         ("1 2:1 2:3", "twice"),
         ("1 2:nan", "finite"),

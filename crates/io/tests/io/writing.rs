@@ -15,6 +15,7 @@ fn labels_stay_text_and_dropped_rows_keep_their_place() {
     let data = dataset(training, &Selection::new().classify(true)).unwrap();
     let new = table(&Reader::new(), "x\n1\nNA\n2\n3\n").unwrap();
     let inputs = new.inputs(&data.schema, Some(Missing::Drop), &mut Vec::new()).unwrap();
+
     let mut out = Vec::new();
     write_predictions(&mut out, &data.schema, &inputs, &data.targets).unwrap();
     assert_eq!(String::from_utf8(out).unwrap(), "'=y\n\"'=SUM(1,2)\"\n\"\"\n-1\n'@a\n");
@@ -28,11 +29,13 @@ fn a_failed_write_leaves_the_previous_file_and_nothing_else() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out.csv");
     write_atomically(&path, |out| out.write_all(b"old")).unwrap();
+
     let failed = write_atomically(&path, |out| {
         out.write_all(&[b'x'; 1 << 20])?;
         Err(io::ErrorKind::StorageFull.into())
     });
     assert_refused(failed, &["cannot write", "out.csv"]);
+
     check_writable(&path).unwrap();
     assert_eq!(fs::read(&path).unwrap(), b"old");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
@@ -54,10 +57,12 @@ fn a_gz_name_is_compressed() {
 fn links_and_permissions_survive_a_write() {
     use std::os::unix::fs::{PermissionsExt, symlink};
     let folder = tempfile::tempdir().unwrap();
-    let (link, file) = (folder.path().join("link"), folder.path().join("file"));
+    let link = folder.path().join("link");
+    let file = folder.path().join("file");
     symlink("file", &link).unwrap();
     write_atomically(&link, |out| out.write_all(b"old")).unwrap();
     fs::set_permissions(&file, fs::Permissions::from_mode(0o640)).unwrap();
+
     write_atomically(&link, |out| out.write_all(b"new")).unwrap();
     assert!(link.is_symlink());
     assert_eq!(fs::read(&file).unwrap(), b"new");
