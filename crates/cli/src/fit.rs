@@ -27,9 +27,13 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
     }
 
     let estimator = estimator(&flags.model, family, &schema)?.options(run.options.clone());
+    let classify = schema.classes().is_some();
     let searches = flags.model.gamma.len() > 1 || flags.model.ridge.len() > 1;
-    let trials =
-        if searches { search::search(flags, &estimator, &rows, &mut run)? } else { Vec::new() };
+    let trials = if searches {
+        search::search(flags, &estimator, &rows, classify, &mut run)?
+    } else {
+        Vec::new()
+    };
     let choice = Choice::new(&flags.model, &trials);
 
     // After a signal during the search, this stops before its first iteration.
@@ -42,7 +46,7 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
     let shared_gamma = flags.model.feature_gamma.is_empty().then(|| model.kernel().gamma()[0]);
     describe_data(&mut account, &schema, &rows);
     if searches {
-        search::add_to(&mut account, &trials, shared_gamma, flags.columns.classify);
+        search::add_to(&mut account, &trials, shared_gamma, classify);
     }
     describe_model(&mut account, &model, shared_gamma, choice.ridge);
     account.solver(&report);

@@ -53,6 +53,7 @@ pub fn search(
     flags: &Fit,
     estimator: &KernelRidge,
     rows: &Rows,
+    classify: bool,
     run: &mut Run<'_>,
 ) -> Result<Vec<Trial>, Failure> {
     let gammas = flags.model.gamma.as_slice();
@@ -62,7 +63,7 @@ pub fn search(
     let recalled = run.recall(TRIALS).filter(|_| run.recall(GRID) == Some(&grid));
     let trials = match recalled {
         Some(numbers) => numbers.as_chunks().0.iter().map(Trial::from_numbers).collect(),
-        None => try_all(flags, estimator, rows, run)?,
+        None => try_all(flags, estimator, rows, classify, run)?,
     };
 
     run.remember(GRID, grid);
@@ -74,6 +75,7 @@ fn try_all(
     flags: &Fit,
     estimator: &KernelRidge,
     rows: &Rows,
+    classify: bool,
     run: &Run<'_>,
 ) -> Result<Vec<Trial>, Failure> {
     let gammas = flags.model.gamma.as_slice();
@@ -83,7 +85,7 @@ fn try_all(
     // The estimator keeps only each trial's loss, so the scores to show are collected here.
     let scores = Mutex::new(Vec::new());
     let score_and_keep = |outputs: &Matrix| {
-        let score = held.score(outputs, flags.columns.classify);
+        let score = held.score(outputs, classify);
         if let Ok(mut scores) = scores.lock() {
             scores.push(score.accuracy.unwrap_or(score.rmse()));
         }

@@ -1,16 +1,19 @@
-//! LIBSVM (svmlight) files: a label, then `index:value` for each feature that is not zero.
+//! LIBSVM (svmlight) files: a label or a list of labels, then `index:value` for each feature that
+//! is not zero.
+
+use std::collections::BTreeSet;
 
 use sketchmo_linalg::Matrix;
 
-use crate::error::{Error, quoted};
+use crate::error::{Error, listed, quoted};
 use crate::limits::{self, Budget};
 use crate::number;
 
 /// What the name of a feature's column starts with. The index follows as the file spells it, so
 /// files that count from 0 and from 1 both match the files that they were split from.
 pub(crate) const FEATURE: &str = "feature";
-/// The name of the label's column.
-const LABEL: &str = "label";
+/// The name of the label's column. Where rows have lists of labels, each label follows it.
+pub(crate) const LABEL: &str = "label";
 
 /// The bytes, and the tokens of a line, that are looked at to recognise the format.
 const SAMPLE_BYTES: usize = 1 << 16;
@@ -18,7 +21,7 @@ const SAMPLE_TOKENS: usize = 4;
 /// The numbers exist as this matrix, as the columns in use, and as the data set.
 const COPIES: u128 = 3;
 
-/// The columns of a file: the features, then the label if there is one.
+/// The columns of a file: the features, then those of the labels.
 pub(crate) struct Columns {
     pub names: Vec<String>,
     pub values: Matrix,
@@ -30,16 +33,19 @@ struct Entry {
     value: f64,
 }
 
-/// Whether the first line with more than a label looks like LIBSVM.
+/// Whether the first line with more than labels looks like LIBSVM.
 pub(crate) fn recognise(bytes: &[u8]) -> bool {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(SAMPLE_BYTES)]);
-    let line = lines(&start).map(|(_, line)| line).find(|line| number::finite(line).is_err());
+    let line = lines(&start).map(|(_, line)| line).find(|line| !is_labels(line));
     let tokens: Vec<_> = line.unwrap_or_default().split_whitespace().take(SAMPLE_TOKENS).collect();
     let [first, others @ ..] = &tokens[..] else { return false };
 
-    let is_labels = first.split(',').all(|label| number::finite(label).is_ok());
     let entries_follow = !others.is_empty() && others.iter().all(|token| looks_like_entry(token));
-    entries_follow && (is_labels || looks_like_entry(first))
+    entries_follow && (is_labels(first) || looks_like_entry(first))
+}
+
+fn is_labels(token: &str) -> bool {
+    token.split(',').all(|label| number::finite(label).is_ok())
 }
 
 fn looks_like_entry(token: &str) -> bool {
@@ -48,28 +54,69 @@ fn looks_like_entry(token: &str) -> bool {
     is_index && !value.contains([':', ';', ','])
 }
 
-pub(crate) fn read(file: &str, text: &str, budget: Budget) -> Result<Columns, Error> {
+pub(crate) fn read(
+    file: &str,
+    text: &str,
+    budget: Budget,
+    notes: &mut Vec<String>,
+) -> Result<Columns, Error> {
     let extent = Extent::of(file, text)?;
+    let label_names = extent.labels.names();
     let features = extent.last_index + 1 - extent.first_index;
-    let width = features + usize::from(extent.has_labels);
+    let width = features + label_names.len();
     budget.allow_dense(file, extent.rows, width, COPIES)?;
 
     let mut values = Matrix::zeros(extent.rows, width);
-    let mut entries = Vec::new();
-    for (row, (_, line)) in lines(text).enumerate() {
-        // Every line was checked when the extent was found.
-        if let Ok(Some(label)) = parse(line, &mut entries) {
-            values[(row, features)] = label;
-        }
-        for entry in &entries {
+    let mut parsed = Line::default();
+    for (row, (number, line)) in lines(text).enumerate() {
+        parsed.read(line).map_err(|problem| Error::new(file, problem).on_line(number))?;
+        for entry in &parsed.entries {
             values[(row, entry.index - extent.first_index)] = entry.value;
+        }
+        for (place, target) in extent.labels.targets(&parsed.labels).into_iter().enumerate() {
+            values[(row, features + place)] = target;
         }
     }
 
+    if matches!(extent.labels, Labels::Lists(_)) {
+        notes.push(format!(
+            "{file}: rows have lists of labels, so each label is a target, +1 where a row has it \
+             and −1 elsewhere: {}",
+            listed(&label_names)
+        ));
+    }
     let indices = extent.first_index..=extent.last_index;
-    let mut names: Vec<_> = indices.map(|index| format!("{FEATURE}{index}")).collect();
-    names.extend(extent.has_labels.then(|| LABEL.to_owned()));
+    let names = indices.map(|index| format!("{FEATURE}{index}")).chain(label_names).collect();
     Ok(Columns { names, values })
+}
+
+/// What the lines of a file start with.
+enum Labels {
+    None,
+    /// One number each.
+    Single,
+    /// Any of these, in a list such as `1,3`.
+    Lists(Vec<i64>),
+}
+
+impl Labels {
+    fn names(&self) -> Vec<String> {
+        match self {
+            Self::None => Vec::new(),
+            Self::Single => vec![LABEL.to_owned()],
+            Self::Lists(all) => all.iter().map(|label| format!("{LABEL}{label}")).collect(),
+        }
+    }
+
+    /// The cells of the columns that `names` gives, for a line with these labels.
+    fn targets(&self, labels: &[f64]) -> Vec<f64> {
+        let Self::Lists(all) = self else { return labels.to_vec() };
+        let mut targets = vec![-1.0; all.len()];
+        for place in labels.iter().filter_map(|&label| all.binary_search(&(label as i64)).ok()) {
+            targets[place] = 1.0;
+        }
+        targets
+    }
 }
 
 /// What a first pass over the lines finds, before anything is allocated.
@@ -78,32 +125,62 @@ struct Extent {
     /// 1, unless the file counts from 0.
     first_index: usize,
     last_index: usize,
-    has_labels: bool,
+    labels: Labels,
 }
 
 impl Extent {
     fn of(file: &str, text: &str) -> Result<Self, Error> {
-        let mut extent = Self { rows: 0, first_index: 1, last_index: 0, has_labels: false };
+        let has_lists = lines(text).any(|(_, line)| starts_with_list(line));
+        let mut extent = Self { rows: 0, first_index: 1, last_index: 0, labels: Labels::None };
         let mut labelled_rows = 0;
-        let mut entries = Vec::new();
+        let mut listed_labels = BTreeSet::new();
+
+        let mut parsed = Line::default();
         for (number, line) in lines(text) {
             let fail = |problem: String| Error::new(file, problem).on_line(number);
-            let label = parse(line, &mut entries).map_err(fail)?;
-
+            parsed.read(line).map_err(fail)?;
             extent.rows += 1;
-            labelled_rows += usize::from(label.is_some());
-            extent.has_labels = labelled_rows > 0;
-            if extent.has_labels && labelled_rows != extent.rows {
+            labelled_rows += usize::from(!parsed.labels.is_empty());
+
+            // A list may be empty, but a single label is in every line or in none.
+            if has_lists {
+                add_labels(&mut listed_labels, &parsed.labels).map_err(fail)?;
+            } else if labelled_rows != 0 && labelled_rows != extent.rows {
                 return Err(fail("some lines start with a label and some do not".to_owned()));
             }
 
-            for entry in &entries {
+            for entry in &parsed.entries {
                 extent.first_index = extent.first_index.min(entry.index);
                 extent.last_index = extent.last_index.max(entry.index);
             }
         }
+
+        if has_lists {
+            extent.labels = Labels::Lists(listed_labels.into_iter().collect());
+        } else if labelled_rows > 0 {
+            extent.labels = Labels::Single;
+        }
         Ok(extent)
     }
+}
+
+fn starts_with_list(line: &str) -> bool {
+    line.split_whitespace().next().is_some_and(|first| first.contains(',') && !first.contains(':'))
+}
+
+/// Adds the labels of a list to those seen so far.
+fn add_labels(all: &mut BTreeSet<i64>, labels: &[f64]) -> Result<(), String> {
+    for &label in labels {
+        if label as i64 as f64 != label {
+            return Err(format!("the label {label} is not a whole number, as those in lists are"));
+        }
+        all.insert(label as i64);
+    }
+
+    if all.len() > limits::CATEGORIES {
+        return Err(format!("the different labels are over the limit of {}", limits::CATEGORIES));
+    }
+    Ok(())
 }
 
 /// The lines that hold data, with their numbers and without comments.
@@ -112,21 +189,36 @@ fn lines(text: &str) -> impl Iterator<Item = (u64, &str)> {
     (1..).zip(bare).filter(|(_, line)| !line.is_empty())
 }
 
-/// Fills `entries` with a line's features in the order of their indices, and returns its label.
-fn parse(line: &str, entries: &mut Vec<Entry>) -> Result<Option<f64>, String> {
-    let mut tokens = line.split_whitespace().peekable();
-    let label = tokens.next_if(|token| !token.contains(':')).map(number::finite).transpose();
-    let label = label.map_err(|problem| format!("the label {problem}"))?;
+/// The content of one line. It is reused, so that a line allocates nothing.
+#[derive(Default)]
+struct Line {
+    labels: Vec<f64>,
+    /// In the order of their indices.
+    entries: Vec<Entry>,
+}
 
-    entries.clear();
-    for token in tokens.filter(|token| !token.starts_with("qid:")) {
-        entries.push(parse_entry(token)?);
-    }
+impl Line {
+    fn read(&mut self, line: &str) -> Result<(), String> {
+        let mut tokens = line.split_whitespace().peekable();
 
-    entries.sort_unstable_by_key(|entry| entry.index);
-    match entries.windows(2).find(|two| two[0].index == two[1].index) {
-        Some(two) => Err(format!("the index {} appears twice", two[0].index)),
-        None => Ok(label),
+        self.labels.clear();
+        if let Some(labels) = tokens.next_if(|token| !token.contains(':')) {
+            for label in labels.split(',') {
+                let label = number::finite(label).map_err(|problem| format!("the label {problem}"));
+                self.labels.push(label?);
+            }
+        }
+
+        self.entries.clear();
+        for token in tokens.filter(|token| !token.starts_with("qid:")) {
+            self.entries.push(parse_entry(token)?);
+        }
+
+        self.entries.sort_unstable_by_key(|entry| entry.index);
+        match self.entries.windows(2).find(|two| two[0].index == two[1].index) {
+            Some(two) => Err(format!("the index {} appears twice", two[0].index)),
+            None => Ok(()),
+        }
     }
 }
 

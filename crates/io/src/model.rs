@@ -11,7 +11,9 @@ use crate::container::{self, Array, Arrays, Format};
 use crate::error::Error;
 use crate::table::{Description, Schema};
 
-const FORMAT: Format = Format { name: "model", version: 1 };
+const VERSION_1: Format = Format { name: "model", version: 1 };
+/// Adds what a reader of version 1 would refuse or misread. Only a model that uses it is marked so.
+const VERSION_2: Format = Format { name: "model", version: 2 };
 
 /// What a model holds besides its arrays.
 #[derive(Serialize, Deserialize)]
@@ -47,7 +49,7 @@ pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) 
         content.degree = Some(degree);
         content.coef0 = Some(coef0);
     }
-    container::write(out, FORMAT, content, &arrays_of(model))
+    container::write(out, VERSION_1, content, &arrays_of(model))
 }
 
 fn arrays_of(model: &Model) -> Arrays<'_> {
@@ -69,7 +71,7 @@ fn arrays_of(model: &Model) -> Arrays<'_> {
 ///
 /// If the file cannot be read, is damaged, is not a model, or has a newer format.
 pub fn read_model(path: impl AsRef<Path>) -> Result<(Model, Schema), Error> {
-    let (content, arrays) = container::read(path.as_ref(), FORMAT)?;
+    let (content, arrays) = container::read(path.as_ref(), VERSION_2)?;
     assemble(content, arrays).map_err(|cause| container::damaged(path.as_ref().display(), cause))
 }
 

@@ -177,7 +177,7 @@ impl Reader {
         }
         if self.hints.delimiter.is_none() && libsvm::recognise(&source.bytes) {
             let text = String::from_utf8_lossy(&source.bytes);
-            let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget)?;
+            let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget, notes)?;
             return Table::of_numbers(&file, Some(names), values, self.budget).map(Content::Table);
         }
 

@@ -65,8 +65,8 @@ impl Table {
         matrix: Matrix,
         budget: Budget,
     ) -> Result<Self, Error> {
-        // The features, and a target.
-        if matrix.ncols() > limits::COLUMNS + 1 {
+        // The features, and the targets.
+        if matrix.ncols() > limits::COLUMNS + limits::CATEGORIES {
             return Err(limits::too_wide(file, matrix.ncols()));
         }
 

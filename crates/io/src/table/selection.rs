@@ -2,8 +2,9 @@
 
 use super::grid::Table;
 use super::missing::Missing;
-use super::names::Lookup;
+use super::names::{Lookup, Naming};
 use crate::error::{Error, listed, quoted};
+use crate::libsvm;
 
 /// The use of a table's columns in a fit. By default the last is the target and the rest are features.
 ///
@@ -119,7 +120,19 @@ impl Selection {
         let mut features = claims.claim("--features", &self.features)?;
         claims.claim("--drop", &self.drop)?;
 
-        let mut free = claims.free();
+        // The columns made from LIBSVM's lists of labels are targets of ±1 already, never features.
+        let is_listed_label = |&column: &usize| {
+            let label = table.names[column].strip_prefix(libsvm::LABEL);
+            table.naming == Naming::Indices && label.is_some_and(|label| !label.is_empty())
+        };
+        let (listed_labels, mut free): (Vec<_>, Vec<_>) =
+            claims.free().into_iter().partition(is_listed_label);
+        let fits_lists = targets.is_empty() && !listed_labels.is_empty();
+        let classify = self.classify && !fits_lists;
+        if fits_lists {
+            targets = listed_labels;
+        }
+
         if targets.is_empty() {
             targets.push(free.pop().ok_or_else(|| table.error("no column is left as the target"))?);
         }
@@ -132,7 +145,7 @@ impl Selection {
                            pass --delimiter";
             return Err(table.error(problem));
         }
-        if self.classify && targets.len() > 1 {
+        if classify && targets.len() > 1 {
             return Err(table.error("--classify takes one target column"));
         }
 
@@ -144,7 +157,7 @@ impl Selection {
         for &column in &targets {
             is_target[column] = true;
         }
-        Ok(Roles { features, targets, weights, categorical, is_target, classify: self.classify })
+        Ok(Roles { features, targets, weights, categorical, is_target, classify })
     }
 }
 

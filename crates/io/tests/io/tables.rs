@@ -279,3 +279,19 @@ fn libsvm_files_match_by_index_and_leave_out_zeros() {
         assert_refused(table(&Reader::new(), format!("1 1:1\n{line}\n")), &[cause, "line 2"]);
     }
 }
+
+#[test]
+fn libsvm_lists_of_labels_become_one_target_for_each_label() {
+    let text = "1,10\n1,3 1:0.5\n10 2:1\n 1:2\n";
+    for classify in [false, true] {
+        let data = dataset(text, &Selection::new().classify(classify)).unwrap();
+        assert_eq!(data.schema.targets(), ["label1", "label3", "label10"]);
+        assert_eq!(data.features, rows(&[[0.0, 0.0], [0.5, 0.0], [0.0, 1.0], [2.0, 0.0]]));
+        let signs = [[1.0, -1.0, 1.0], [1.0, 1.0, -1.0], [-1.0, -1.0, 1.0], [-1.0; 3]];
+        assert_eq!(data.targets, rows(&signs));
+    }
+
+    let one = dataset(text, &Selection::new().target(["label3"])).unwrap();
+    assert_eq!(one.schema.feature_sources(), ["feature1", "feature2"]);
+    assert_refused(dataset("1,2 1:1\n0.5 1:2\n", &Selection::new()), &["line 2", "whole number"]);
+}
