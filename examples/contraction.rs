@@ -54,6 +54,8 @@ impl Contraction for Jacobi<'_> {
         workspace.get::<BlockCheck>().sample(&mut out.indices, &self.blocks, draw)?;
         out.work.rows += out.indices.len() as u64;
         out.work.entries += self.a.dot_lines(Axis::Rows, &mut out.values, &out.indices, &at.x);
+
+        // The values hold (Ax)[S] so far.
         let b = self.problem.rhs();
         for j in 0..b.ncols() {
             for (value, &row) in out.values.col_mut(j).iter_mut().zip(&out.indices) {
@@ -72,18 +74,21 @@ fn main() -> Result<(), Error> {
     let mut entries: Vec<_> = (0..n).map(|i| (i, i, 2.02)).collect();
     entries.extend((1..n).flat_map(|i| [(i, i - 1, -1.0), (i - 1, i, -1.0)]));
     let a = Sparse::from_triplets(n, n, &entries)?;
-    let (exact, mut b) = (Matrix::from_fn(n, 1, |i, _| (i as f64 / 30.0).sin()), Matrix::default());
+    let exact = Matrix::from_fn(n, 1, |i, _| (i as f64 / 30.0).sin());
+    let mut b = Matrix::default();
     a.multiply(Axis::Rows, &mut b, &exact);
     let jacobi = Jacobi::new(Problem::equations(&a, &b)?, 16)?;
 
     let run = |name: &str, method: &mut dyn Method| -> Result<u64, Error> {
         let mut solution = Run::new().tolerance(1e-8).solve(method)?;
         solution.x.add_scaled(-1.0, &exact);
-        let (error, iterations) = (vector::largest(solution.x.col(0)), solution.report.iterations);
+        let error = vector::largest(solution.x.col(0));
+        let iterations = solution.report.iterations;
         println!("{name:22} {iterations:6} iterations, error {error:.0e}");
         assert!(solution.report.converged() && error < 1e-6);
         Ok(iterations)
     };
+
     let single = run("plain, batch of 1", &mut Plain::new(&jacobi, 1)?)?;
     let batched = run("plain, batch of 8", &mut Plain::new(&jacobi, 8)?)?;
     let nesterov = run("Nesterov, batch of 8", &mut Momentum::nesterov(&jacobi, 8)?)?;

@@ -33,13 +33,16 @@ impl Operator for Laplacian {
     }
 
     fn visit(&self, _: Axis, point: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
-        let (side, x, y) = (self.side, point % self.side, point / self.side);
+        let side = self.side;
+        let x = point % side;
+        let y = point / side;
         let neighbours = [
             (x > 0).then(|| point - 1),
             (x + 1 < side).then(|| point + 1),
             (y > 0).then(|| point - side),
             (y + 1 < side).then(|| point + side),
         ];
+
         each(point, 4.0);
         neighbours.iter().flatten().for_each(|&neighbour| each(neighbour, -1.0));
         1 + neighbours.iter().flatten().count() as u64
@@ -50,14 +53,16 @@ fn main() -> Result<(), Error> {
     // −Δu = f on the unit square, for u = x(1 − x)·sin(πy).
     let side = 150;
     let h = 1.0 / (side + 1) as f64;
-    let points = (0..side * side).map(|i| ((i % side + 1) as f64 * h, (i / side + 1) as f64 * h));
-    let u = |(x, y): (f64, f64)| x * (1.0 - x) * (PI * y).sin();
-    let f = |point: (f64, f64)| 2.0 * (PI * point.1).sin() + PI * PI * u(point);
-    let b: Vec<f64> = points.clone().map(|point| h * h * f(point)).collect();
+    let x = |i: usize| (i % side + 1) as f64 * h;
+    let y = |i: usize| (i / side + 1) as f64 * h;
+    let u = |i| x(i) * (1.0 - x(i)) * (PI * y(i)).sin();
+    let f = |i| 2.0 * (PI * y(i)).sin() + PI * PI * u(i);
+    let b: Vec<f64> = (0..side * side).map(|i| h * h * f(i)).collect();
 
     let solution = solve(&Laplacian { side }, &b, &Options::new().tolerance(1e-8))?;
-    let errors = points.zip(solution.x.col(0)).map(|(point, value)| (u(point) - value).abs());
-    let (error, report) = (errors.fold(0.0, f64::max), &solution.report);
+    let errors = (0..side * side).map(|i| (u(i) - solution.x[(i, 0)]).abs());
+    let error = errors.fold(0.0, f64::max);
+    let report = &solution.report;
     println!(
         "{} unknowns: {} {} after {:.0} passes, error {error:.1e}",
         side * side,

@@ -33,7 +33,8 @@ impl Sampler for Window {
 }
 
 fn main() -> Result<(), Error> {
-    let (n, width) = (400, 32);
+    let n = 400;
+    let width = 32;
     let window = Window { population: n, width };
     check_sampler(&window)?;
 
@@ -50,7 +51,9 @@ fn main() -> Result<(), Error> {
         println!("{:8} {} after {} iterations", sampler.name(), report.stop, report.iterations);
         Ok(report)
     };
-    let (uniform, windows) = (run(&Uniform::new(n, width)?)?, run(&window)?);
+
+    let uniform = run(&Uniform::new(n, width)?)?;
+    let windows = run(&window)?;
     assert!(uniform.converged() && windows.converged());
     assert!(2 * windows.iterations < uniform.iterations);
     Ok(())

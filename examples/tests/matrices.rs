@@ -25,28 +25,40 @@ enum Reference {
 }
 use Reference::{Cholesky, Lu, Svd};
 
-/// Name, reference, condition number over the nonzero singular values, and least residual norm.
-/// The numbers come from SciPy.
-const MATRICES: [(&str, Reference, f64, Option<f64>); 19] = [
-    ("1138_bus", Cholesky, 8.57e6, None),
-    ("Maragal_2", Svd(171), 309.0, Some(8.50693e-5)),
-    ("ash958", Svd(292), 3.2, None),
-    ("bcsstk02", Cholesky, 4.32e3, None),
-    ("bcsstk09", Cholesky, 9.52e3, None),
-    ("bcsstk13", Cholesky, 1.1e10, None),
-    ("bcsstk16", Cholesky, 4.94e9, None),
-    ("ch5-5-b3", Svd(424), 3.16, None),
-    ("gr_30_30", Cholesky, 195.0, None),
-    ("illc1033", Svd(320), 1.89e4, Some(0.752158)),
-    ("illc1850", Svd(712), 1.4e3, Some(1.27814)),
-    ("jpwh_991", Lu, 142.0, None),
-    ("lund_a", Cholesky, 2.8e6, None),
-    ("mesh1e1", Cholesky, 5.25, None),
-    ("nos3", Cholesky, 3.77e4, None),
-    ("olm500", Lu, 3.73e5, None),
-    ("sherman5", Lu, 1.88e5, None),
-    ("well1850", Svd(712), 111.0, Some(1.27814)),
-    ("west0479", Lu, 3.25e11, None),
+/// A matrix of the collection. The numbers come from SciPy.
+struct Known {
+    name: &'static str,
+    reference: Reference,
+    /// The condition number, over the nonzero singular values.
+    condition: f64,
+    /// The least residual norm for the collection's own right-hand side, if it has one.
+    least_residual: Option<f64>,
+}
+
+const fn known(name: &'static str, reference: Reference, condition: f64) -> Known {
+    Known { name, reference, condition, least_residual: None }
+}
+
+const MATRICES: [Known; 19] = [
+    known("1138_bus", Cholesky, 8.57e6),
+    Known { least_residual: Some(8.50693e-5), ..known("Maragal_2", Svd(171), 309.0) },
+    known("ash958", Svd(292), 3.2),
+    known("bcsstk02", Cholesky, 4.32e3),
+    known("bcsstk09", Cholesky, 9.52e3),
+    known("bcsstk13", Cholesky, 1.1e10),
+    known("bcsstk16", Cholesky, 4.94e9),
+    known("ch5-5-b3", Svd(424), 3.16),
+    known("gr_30_30", Cholesky, 195.0),
+    Known { least_residual: Some(0.752158), ..known("illc1033", Svd(320), 1.89e4) },
+    Known { least_residual: Some(1.27814), ..known("illc1850", Svd(712), 1.4e3) },
+    known("jpwh_991", Lu, 142.0),
+    known("lund_a", Cholesky, 2.8e6),
+    known("mesh1e1", Cholesky, 5.25),
+    known("nos3", Cholesky, 3.77e4),
+    known("olm500", Lu, 3.73e5),
+    known("sherman5", Lu, 1.88e5),
+    Known { least_residual: Some(1.27814), ..known("well1850", Svd(712), 111.0) },
+    known("west0479", Lu, 3.25e11),
 ];
 
 fn read(path: &Path) -> Sparse {
@@ -57,7 +69,8 @@ fn read(path: &Path) -> Sparse {
 }
 
 fn direct(a: &Sparse, reference: Reference, b: &Matrix) -> Matrix {
-    let mut dense = Mat::<f64>::zeros(a.shape().0, a.shape().1);
+    let (nrows, ncols) = a.shape();
+    let mut dense = Mat::<f64>::zeros(nrows, ncols);
     a.triplets().for_each(|(i, j, value)| dense[(i, j)] = value);
     Matrix::copy_of(&match reference {
         Cholesky => dense.llt(Side::Lower).unwrap().solve(b.view()),
@@ -72,7 +85,8 @@ fn direct(a: &Sparse, reference: Reference, b: &Matrix) -> Matrix {
 }
 
 fn product(a: &Sparse, x: &[f64]) -> Vec<f64> {
-    let mut out = vec![0.0; a.shape().0];
+    let (nrows, _) = a.shape();
+    let mut out = vec![0.0; nrows];
     a.triplets().for_each(|(i, j, value)| out[i] += value * x[j]);
     out
 }
@@ -81,54 +95,91 @@ fn distance(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| (x - y).powi(2)).sum::<f64>().sqrt()
 }
 
+/// One system, and its solution by the reference method.
+struct Case<'a> {
+    known: &'a Known,
+    a: &'a Sparse,
+    /// Where b comes from.
+    side: &'static str,
+    b: &'a [f64],
+    exact: &'a [f64],
+}
+
+impl Case<'_> {
+    /// Solves the system, prints its row of the table, and returns what is wrong with the result.
+    fn faults(&self, given: Option<f64>) -> Vec<String> {
+        let Self { known, a, side, b, exact } = *self;
+        let Known { name, condition, least_residual, .. } = *known;
+        let tolerance = given.unwrap_or(1e-6);
+        let solution = solve(a, b, &Options::new().tolerance(given)).unwrap();
+        let x = solution.x.col(0);
+        let report = &solution.report;
+
+        let fitted = product(a, x);
+        let best = product(a, exact);
+        let residual = distance(&fitted, b);
+        let relative = residual / vector::norm(b);
+        let error = distance(x, exact) / vector::norm(exact);
+        println!(
+            "| {name} | {side} | {tolerance:e} | {} | {:.0} | {residual:.5e} | {error:.1e} |",
+            report.description.method, report.passes
+        );
+
+        // Cosines below the tolerance bound ‖Aᵀr‖ by tolerance·‖A‖_F·‖r‖.
+        let by_cosine = (x.len() as f64).sqrt() * condition * distance(&best, b);
+        let allowed = tolerance * vector::norm(b).max(by_cosine);
+
+        let mut faults = Vec::new();
+        let mut check = |holds: bool, what: &str| {
+            faults.extend((!holds).then(|| format!("{name}, {side}: {what}: {report:?}")));
+        };
+        check(report.converged(), "not converged");
+        check((report.relative_residual - relative).abs() < 0.1 * tolerance, "misreported");
+        check(distance(&fitted, &best) <= allowed, "Ax is off");
+        check(error <= condition * allowed / vector::norm(&best), "x is off");
+        // That bound is the worst case, and exceeds 1 for the ill-conditioned matrices.
+        check(given.is_none() || error < 1e-3, "x has fewer than three digits");
+        if let Some(least) = least_residual.filter(|_| side == "own") {
+            check((residual / least - 1.0).abs() < 1e-5, "not the least residual");
+        }
+        faults
+    }
+}
+
+/// The right-hand sides to try, each with where it comes from.
+fn right_hand_sides(known: &Known, a: &Sparse, folder: &Path) -> Vec<(&'static str, Vec<f64>)> {
+    let (nrows, ncols) = a.shape();
+    let mut stream = Stream::new(1, known.name, 0);
+    let mut normal = |count| (0..count).map(|_| stream.normal()).collect::<Vec<_>>();
+
+    // A random b is the harder one: it excites the small singular values, and leaves the range.
+    let mut sides = vec![("A·x", product(a, &normal(ncols))), ("random", normal(nrows))];
+    if known.least_residual.is_some() {
+        let path = folder.join(format!("{}_b.mtx", known.name));
+        sides.push(("own", Reader::new().dense(path, &mut Vec::new()).unwrap().into_vec()));
+    }
+    sides
+}
+
 #[test]
 #[ignore = "needs the matrices in $SKETCHMO_DATA/matrices"]
 fn default_solve_agrees_with_a_direct_solve_on_real_matrices() {
     let data = std::env::var_os("SKETCHMO_DATA").expect("set SKETCHMO_DATA to the data folder");
-    let (folder, mut failures) = (PathBuf::from(data).join("matrices"), Vec::new());
-    println!("| matrix | b | tolerance | method | passes | ‖r‖ | error in x |");
-    for (name, reference, condition, least) in MATRICES {
-        let (a, mut stream) = (read(&folder.join(format!("{name}.mtx"))), Stream::new(1, name, 0));
-        let mut normal = |count| (0..count).map(|_| stream.normal()).collect::<Vec<_>>();
-        // A random b is the harder one: it excites the small singular values, and leaves the range.
-        let mut sides = vec![("A·x", product(&a, &normal(a.shape().1)))];
-        sides.push(("random", normal(a.shape().0)));
-        if least.is_some() {
-            let own = Reader::new().dense(folder.join(format!("{name}_b.mtx")), &mut Vec::new());
-            sides.push(("own", own.unwrap().into_vec()));
-        }
-        let all = Matrix::from_fn(a.shape().0, sides.len(), |i, j| sides[j].1[i]);
-        let exact = direct(&a, reference, &all);
+    let folder = PathBuf::from(data).join("matrices");
+    let mut faults = Vec::new();
 
-        for (j, given) in (0..sides.len()).flat_map(|j| TOLERANCES.map(|given| (j, given))) {
-            let ((side, b), tolerance) = (&sides[j], given.unwrap_or(1e-6));
-            let options = Options::new().tolerance(given);
-            let (solution, exact) = (solve(&a, b, &options).unwrap(), exact.col(j));
-            let (x, report) = (solution.x.col(0), &solution.report);
-            let (fitted, best) = (product(&a, x), product(&a, exact));
-            let (residual, size) = (distance(&fitted, b), vector::norm(b));
-            let (relative, error) = (residual / size, distance(x, exact) / vector::norm(exact));
-            println!(
-                "| {name} | {side} | {tolerance:e} | {} | {:.0} | {residual:.5e} | {error:.1e} |",
-                report.description.method, report.passes
-            );
-            // Cosines below the tolerance bound ‖Aᵀr‖ by tolerance·‖A‖_F·‖r‖.
-            let by_cosine = (x.len() as f64).sqrt() * condition * distance(&best, b);
-            let allowed = tolerance * size.max(by_cosine);
-            let mut check = |holds: bool, what: &str| {
-                failures.extend((!holds).then(|| format!("{name}, {side}: {what}: {report:?}")));
-            };
-            check(report.converged(), "not converged");
-            check((report.relative_residual - relative).abs() < 0.1 * tolerance, "misreported");
-            check(distance(&fitted, &best) <= allowed, "Ax is off");
-            check(error <= condition * allowed / vector::norm(&best), "x is off");
-            // That bound is the worst case, and exceeds 1 for the ill-conditioned matrices.
-            check(given.is_none() || error < 1e-3, "x has fewer than three digits");
-            if let Some(least) = least.filter(|_| *side == "own") {
-                let near = (residual / least - 1.0).abs() < 1e-5;
-                check(near, "not the least residual");
-            }
+    println!("| matrix | b | tolerance | method | passes | ‖r‖ | error in x |");
+    for known in &MATRICES {
+        let a = read(&folder.join(format!("{}.mtx", known.name)));
+        let (sides, columns): (Vec<_>, Vec<_>) =
+            right_hand_sides(known, &a, &folder).into_iter().unzip();
+        let b = Matrix::from_fn(columns[0].len(), columns.len(), |i, j| columns[j][i]);
+        let exact = direct(&a, known.reference, &b);
+
+        for (j, side) in sides.into_iter().enumerate() {
+            let case = Case { known, a: &a, side, b: b.col(j), exact: exact.col(j) };
+            faults.extend(TOLERANCES.into_iter().flat_map(|tolerance| case.faults(tolerance)));
         }
     }
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

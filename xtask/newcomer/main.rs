@@ -27,10 +27,12 @@ impl Sampler for Window {
 
 fn main() -> Result<(), Error> {
     check_sampler(&Window)?;
+
     let a = Matrix::from_fn(N, N, |i, j| 0.5f64.powi(i.abs_diff(j) as i32));
     let b = Matrix::from_fn(N, 1, |i, _| a.col(i).iter().sum());
     let a = Dense::new(&a);
     let a = Symmetric::new(&a)?;
+
     let descent = CoordinateDescent::new(Problem::symmetric(&a, &b)?, &Window)?;
     let solution = Run::new().solve(&mut Momentum::nesterov(&descent, 4)?)?;
     assert!(solution.x.col(0).iter().all(|x| (x - 1.0).abs() < 1e-4));

@@ -53,9 +53,8 @@ fn cargo(folder: &Path) -> std::process::Command {
 /// The workspace's packages, as `cargo metadata` describes them.
 fn packages() -> anyhow::Result<Vec<serde_json::Value>> {
     let metadata = output(cargo(root()).args(["metadata", "--no-deps", "--format-version", "1"]))?;
-    Ok(serde_json::from_value(
-        serde_json::from_str::<serde_json::Value>(&metadata)?["packages"].take(),
-    )?)
+    let mut metadata: serde_json::Value = serde_json::from_str(&metadata)?;
+    Ok(serde_json::from_value(metadata["packages"].take())?)
 }
 
 fn main() -> ExitCode {

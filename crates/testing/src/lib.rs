@@ -31,7 +31,7 @@ pub fn tridiagonal(n: usize, centre: f64) -> Sparse {
 /// The nonzero entries of `a`.
 pub fn sparse(a: &Matrix) -> Sparse {
     let all = (0..a.ncols()).flat_map(|j| (0..a.nrows()).map(move |i| (i, j, a[(i, j)])));
-    let entries: Vec<_> = all.filter(|entry| entry.2 != 0.0).collect();
+    let entries: Vec<_> = all.filter(|&(_, _, value)| value != 0.0).collect();
     Sparse::from_triplets(a.nrows(), a.ncols(), &entries).unwrap()
 }
 
@@ -83,6 +83,8 @@ pub fn eliminate(a: &Matrix, b: &Matrix) -> Matrix {
     let n = a.nrows();
     let row = |i| (0..n).map(|j| a[(i, j)]).chain((0..b.ncols()).map(|j| b[(i, j)])).collect();
     let mut rows: Vec<Vec<f64>> = (0..n).map(row).collect();
+
+    // Reduce [A B] to an upper triangle.
     for k in 0..n {
         let pivot = (k..n).max_by(|&i, &j| rows[i][k].abs().total_cmp(&rows[j][k].abs()));
         rows.swap(k, pivot.unwrap());
@@ -92,6 +94,8 @@ pub fn eliminate(a: &Matrix, b: &Matrix) -> Matrix {
             row[k..].iter_mut().zip(&above[k][k..]).for_each(|(own, top)| *own -= factor * top);
         }
     }
+
+    // Substitute backwards.
     let mut x = Matrix::zeros(n, b.ncols());
     for j in 0..b.ncols() {
         for i in (0..n).rev() {
@@ -104,10 +108,13 @@ pub fn eliminate(a: &Matrix, b: &Matrix) -> Matrix {
 
 /// The minimiser of ‖Ax − b‖² + ridge·‖x‖² of least norm, for a well-conditioned A of full rank.
 pub fn least_squares(a: &Matrix, b: &Matrix, ridge: f64) -> Matrix {
-    let (t, shift) = (transpose(a), diagonal(&vec![ridge; a.nrows().min(a.ncols())]));
+    let t = transpose(a);
+    let shift = diagonal(&vec![ridge; a.nrows().min(a.ncols())]);
     if a.nrows() >= a.ncols() {
+        // (AᵀA + λI)⁻¹ Aᵀb
         eliminate(&sum(&product(&t, a), 1.0, &shift), &product(&t, b))
     } else {
+        // Aᵀ (AAᵀ + λI)⁻¹ b
         product(&t, &eliminate(&sum(&product(a, &t), 1.0, &shift), b))
     }
 }
