@@ -34,6 +34,9 @@ pub struct Arguments {
     /// Threads for each run; the cores are filled with runs
     #[arg(long, value_name = "N", default_value_t = 1)]
     threads: usize,
+    /// Run every sweep with each of these samplers, and show them side by side
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', conflicts_with = "docs")]
+    sampler: Vec<String>,
     /// Only these sweeps
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     sweep: Vec<String>,
@@ -58,11 +61,13 @@ pub fn run(arguments: Arguments) -> Result<()> {
         None => (Plan::paper(), "paper".as_ref()),
     };
     let out = arguments.out.unwrap_or_else(|| root().join("target/bench").join(name));
+
     let mut bench = Bench::new(plan, &out)
         .cache(root().join("target/data"))
         .offline(arguments.offline)
         .fresh(arguments.fresh)
         .threads(arguments.threads)
+        .compare_samplers(arguments.sampler)
         .filter(Filter {
             sweeps: arguments.sweep,
             data: arguments.dataset,
@@ -73,6 +78,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     if let Some(folder) = arguments.data {
         bench = bench.data(folder);
     }
+
     let report = bench.run()?;
     if arguments.docs {
         report.update_page(root().join("docs/experiments.md"))?;

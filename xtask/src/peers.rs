@@ -27,12 +27,17 @@ pub struct Arguments {
     docs: bool,
 }
 
-pub fn run(Arguments { data, only, python, out, docs }: Arguments) -> Result<()> {
+/// The section that runs only if it is named, since it takes so long.
+const LONGEST: &str = "covtype";
+
+pub fn run(arguments: Arguments) -> Result<()> {
+    let Arguments { data, only, python, out, docs } = arguments;
     let out = out.unwrap_or(root().join("target/peers"));
     let peers = Peers::new(&data, &out, python.as_deref())?;
     let page = docs.then(|| root().join("docs/performance.md"));
+
     let wanted = |name: &&str| {
-        if only.is_empty() { *name != "covtype" } else { only.iter().any(|given| given == name) }
+        if only.is_empty() { *name != LONGEST } else { only.iter().any(|given| given == name) }
     };
     for section in Peers::SECTIONS.iter().copied().filter(wanted) {
         writeln!(std::io::stdout(), "## {section}\n\n{}", peers.run(section, page.as_deref())?)?;

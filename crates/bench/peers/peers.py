@@ -24,6 +24,8 @@ Job = dict[str, Any]
 
 TOLERANCE = 1e-6
 RANKS = [128, 256, 512, 1024, 2048, 3072, 4096]
+# Rows of K that are computed at a time, few enough to stay in the cache.
+STRIP = 32
 
 
 def load(job: Job) -> tuple[Array, Array]:
@@ -54,32 +56,40 @@ def scikit_learn(job: Job) -> Job:
 
 def rbf_matrix(x: Array, gamma: float) -> Array:
     """K, by one product and one exponential for each strip, on all cores."""
-    norms, ones = gamma * np.sum(x * x, axis=1, keepdims=True), np.ones((len(x), 1))
-    left, right = np.hstack([2 * gamma * x, -norms, ones]), np.hstack([x, ones, -norms]).T.copy()
+    # −γ‖x − y‖² = [2γx, −γ‖x‖², 1] · [y, 1, −γ‖y‖²]
+    norms = gamma * np.sum(x * x, axis=1, keepdims=True)
+    ones = np.ones((len(x), 1))
+    left = np.hstack([2 * gamma * x, -norms, ones])
+    right = np.hstack([x, ones, -norms]).T.copy()
     k = np.empty((len(x), len(x)))
 
     def fill(start: int) -> None:
-        strip = k[start : start + 32]
-        np.exp(np.matmul(left[start : start + 32], right, out=strip), out=strip)
+        strip = k[start : start + STRIP]
+        np.exp(np.matmul(left[start : start + STRIP], right, out=strip), out=strip)
 
     with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(fill, range(0, len(x), 32)))
+        list(pool.map(fill, range(0, len(x), STRIP)))
     return k
 
 
 def pivoted_cholesky(k: Array, rank: int) -> Array:
     """The transposed factor, with blocks of pivots drawn by the remaining diagonal."""
-    random, left = np.random.default_rng(0), k.diagonal().copy()
-    factor, done = np.empty((rank, len(k))), 0
+    random = np.random.default_rng(0)
+    left = k.diagonal().copy()
+    factor = np.empty((rank, len(k)))
+    done = 0
+
     while done < rank and left.sum() > 1e-10:
         pivots = np.unique(random.choice(len(k), min(64, rank - done), p=left / left.sum()))
         rows = k[pivots] - factor[:done, pivots].T @ factor[:done]
         corner, order, count, _ = dpstrf(rows[:, pivots], tol=1e-13, lower=1)
         if count == 0:
             break
+
         inverse = solve_triangular(corner[:count, :count], np.eye(count), lower=True)
         new = np.matmul(inverse, rows[order[:count] - 1], out=factor[done : done + count])
-        left, done = np.maximum(left - np.einsum("ij,ij->j", new, new), 0), done + count
+        left = np.maximum(left - np.einsum("ij,ij->j", new, new), 0)
+        done += count
     return factor[:done]
 
 
@@ -88,15 +98,27 @@ def pcg(k: Array, y: Array, ridge: float, rank: int, limit: float) -> tuple[Arra
     start = time.perf_counter()
     f = pivoted_cholesky(k, rank)
     core = cho_factor(f @ f.T + ridge * np.eye(len(f)))
-    w, r, p, last, history = np.zeros_like(y), y.copy(), np.zeros_like(y), 1.0, []
+
+    w = np.zeros_like(y)
+    r = y.copy()
+    p = np.zeros_like(y)
+    last = 1.0
+    history = []
     while True:
+        # z = λ·(FFᵀ + λI)⁻¹ r, by the Woodbury identity.
         z = r - cho_solve(core, f @ r, check_finite=False) @ f
-        p, last = z + (r @ z) / last * p, r @ z
+        p = z + (r @ z) / last * p
+        last = r @ z
+
         q = k @ p + ridge * p
         step = last / (p @ q)
-        w, r = w + step * p, r - step * q
-        history.append((time.perf_counter() - start, np.linalg.norm(r) / np.linalg.norm(y)))
-        if history[-1][1] <= TOLERANCE or history[-1][0] > limit:
+        w = w + step * p
+        r = r - step * q
+
+        seconds = time.perf_counter() - start
+        residual = np.linalg.norm(r) / np.linalg.norm(y)
+        history.append((seconds, residual))
+        if residual <= TOLERANCE or seconds > limit:
             return w, history
 
 
@@ -105,13 +127,20 @@ def numpy_pcg(job: Job) -> Job:
     x, y = load(job)
     start = time.perf_counter()
     k = rbf_matrix(x, job["gamma"])
-    storing, limit = time.perf_counter() - start, float("inf")
+    storing = time.perf_counter() - start
+
+    limit = float("inf")
     for rank in (rank for rank in RANKS if rank >= len(x) / 100):
         attempt = pcg(k, y, job["ridge"], rank, limit)
-        if attempt[1][-1][0] <= limit:
-            (w, history), best, limit = attempt, rank, attempt[1][-1][0]
+        _, steps = attempt
+        seconds, _ = steps[-1]
+        if seconds <= limit:
+            w, history = attempt
+            best = rank
+            limit = seconds
         elif rank > 2 * best:  # One slower rank may be noise.
             break
+
     return finish(
         job,
         w,
@@ -135,12 +164,14 @@ def fastest(run: Callable[[], object]) -> float:
 
 def product(size: str) -> float:
     x = np.random.default_rng(0).standard_normal((int(size), 8))
-    k, v = rbf_matrix(x, 0.1), x[:, 0].copy()
+    k = rbf_matrix(x, 0.1)
+    v = x[:, 0].copy()
     return fastest(lambda: k @ v)
 
 
 def tall_system(shape: str) -> float:
-    random, (m, n) = np.random.default_rng(0), map(int, shape.split(","))
+    random = np.random.default_rng(0)
+    m, n = map(int, shape.split(","))
     a = random.standard_normal((m, n))
     b = a @ random.standard_normal(n)
     if np.linalg.norm(a @ lsqr(a, b, atol=0, btol=1e-8)[0] - b) > 1e-8 * np.linalg.norm(b):

@@ -4,25 +4,27 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
-use sketchmo_contraction::linalg::{Axis, Dense, Matrix};
-use sketchmo_contraction::sketch::{Sampler, Sweeps, Uniform, Weighted};
+use anyhow::{Context, Result, ensure};
+use sketchmo_contraction::linalg::Matrix;
+use sketchmo_contraction::sketch::{Sampler, SamplerMaker};
 use sketchmo_contraction::{Conditioning, Contraction, Error};
 
 use crate::cell::{Case, Cell, Filter, Sheet};
 use crate::data;
-use crate::journal::{Estimate, Journal, Record};
-use crate::plan::{Plan, Settings};
+use crate::journal::{Estimate, Journal, Record, Row};
+use crate::plan::{self, Plan, Settings};
 use crate::report::{Report, Scope};
 use crate::results::Results;
+use crate::runner::Runner;
+use crate::samplers::{Samplers, Source};
 use crate::sources::{Found, Places};
-use crate::system::{Choice, Runner, System};
+use crate::system::System;
 use crate::tune::{Tuning, tune};
 use crate::workers::Workers;
 
 const MOST_THREADS: usize = 1024;
 
-type Factory = Box<dyn Fn(&Matrix, usize) -> Result<Box<dyn Sampler>, Error> + Sync>;
+/// The system of each data set, by its name.
 type Systems = BTreeMap<String, System>;
 
 /// The settings of one run of a [`Plan`].
@@ -35,7 +37,9 @@ pub struct Bench {
     fresh: bool,
     filter: Filter,
     threads: usize,
-    samplers: BTreeMap<String, Factory>,
+    samplers: Samplers,
+    /// The samplers that every sweep runs with. If there are none, each runs with its own.
+    compared: Vec<String>,
 }
 
 impl Bench {
@@ -43,8 +47,8 @@ impl Bench {
     /// that are there from a run with the same data and settings.
     pub fn new(plan: Plan, out: impl Into<PathBuf>) -> Self {
         let out: PathBuf = out.into();
-        let bench = Self {
-            plan: plan.0,
+        Self {
+            plan: plan.settings,
             cache: out.join("data"),
             out,
             data: None,
@@ -52,14 +56,9 @@ impl Bench {
             fresh: false,
             filter: Filter::default(),
             threads: 1,
-            samplers: BTreeMap::new(),
-        };
-        bench
-            .sampler("uniform", |points, size| Ok(Box::new(Uniform::new(points.nrows(), size)?)))
-            .sampler("sweeps", |points, size| Ok(Box::new(Sweeps::new(points.nrows(), size)?)))
-            .sampler("row_norms", |points, size| {
-                Ok(Box::new(Weighted::squared_norms(&Dense::new(points), Axis::Rows, size)?))
-            })
+            samplers: Samplers::built_in(),
+            compared: Vec::new(),
+        }
     }
 
     /// Takes the data files from `folder`, and downloads nothing.
@@ -99,83 +98,95 @@ impl Bench {
         name: &str,
         make: impl Fn(&Matrix, usize) -> Result<Box<dyn Sampler>, Error> + Sync + 'static,
     ) -> Self {
-        self.samplers.insert(name.to_string(), Box::new(make));
+        self.samplers.register(name, Source::Function(Box::new(make)));
         self
     }
 
+    /// Lets sweeps, and [`compare_samplers`](Self::compare_samplers), name the sampler of `maker`.
+    pub fn custom_sampler(mut self, maker: impl SamplerMaker + 'static) -> Self {
+        let name = maker.name().to_string();
+        self.samplers.register(&name, Source::Maker(Box::new(maker)));
+        self
+    }
+
+    /// Runs every sweep with each of these samplers in place of its own, and shows them side by
+    /// side. They may be built in or registered.
+    pub fn compare_samplers(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { compared: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
     /// Runs the cells, and writes `runs.csv`, `kappa.csv`, the plots and `report.html`.
+    ///
+    /// # Errors
+    ///
+    /// If a name or a filter matches nothing, a sampler does not suit a sweep, no data set is at
+    /// hand, or a file cannot be read or written. The cells that had finished are kept.
     pub fn run(&self) -> Result<Report> {
-        let mut sheets = self.filter.sheets(&self.plan)?;
+        let mut sheets = self.filter.choose(Sheet::all(&self.plan, &self.compared))?;
         self.check(&sheets)?;
+
         let (systems, left_out) = self.load(&sheets)?;
         sheets.retain(|sheet| systems.contains_key(&sheet.data));
         ensure!(!sheets.is_empty(), "no data set is at hand: {}", left_out.join("; "));
+        let cells: BTreeSet<&Cell> = sheets.iter().flat_map(|sheet| &sheet.cells).collect();
+
         std::fs::create_dir_all(&self.out)
             .with_context(|| format!("cannot create {}", self.out.display()))?;
+        let mut runs: Journal<Record> = self.open_journal("runs.csv", &systems)?;
+        let kappas: Journal<Estimate> = self.open_journal("kappa.csv", &systems)?;
 
-        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        let workers = Workers { count: (cores / self.threads).max(1), threads: self.threads };
-        let cells: BTreeSet<&Cell> = sheets.iter().flat_map(|sheet| &sheet.cells).collect();
-        // Rows on data that this run does not load stay, for a later run that does.
-        let current = |data: &str, settings: &str| {
-            systems.get(data).is_none_or(|system| system.fingerprint == settings)
-        };
-        let mut runs = Journal::open(self.out.join("runs.csv"), self.fresh, |row: &Record| {
-            current(&row.data, &row.settings)
-        })?;
-        let mut kappas =
-            Journal::open(self.out.join("kappa.csv"), self.fresh, |row: &Estimate| {
-                current(&row.data, &row.settings)
-            })?;
-        // Written now, so that an interruption cannot bring back what was discarded.
-        runs.add([])?;
-        kappas.add([])?;
-
-        let mut cases: BTreeSet<&Case> = cells.iter().map(|cell| &cell.case).collect();
-        cases.retain(|&case| kappas.rows.iter().all(|row| row.case() != *case));
-        let estimate = |case: &Case| self.estimate(&systems[&case.data], case);
-        workers.run(("kappa", &Vec::from_iter(cases)), estimate, |row| kappas.add([row]))?;
-        let estimates: BTreeMap<Case, Estimate> =
-            kappas.rows.into_iter().map(|row| (row.case(), row)).collect();
+        // Tuning starts from κ, so that comes first.
+        let estimates = self.estimate_all(&cells, &systems, kappas)?;
 
         let done: BTreeSet<Cell> = runs.rows.iter().map(Record::cell).collect();
         let open: Vec<&Cell> = cells.iter().copied().filter(|cell| !done.contains(cell)).collect();
         let measure = |cell: &Cell| {
             self.measure(&systems[&cell.case.data], cell, estimates[&cell.case].kappa)
         };
-        workers.run(("cells", &open), measure, |rows| runs.add(rows))?;
+        self.workers().run("cells", &open, measure, |rows| runs.add(rows))?;
 
         runs.rows.retain(|row| cells.contains(&row.cell()));
-        let (reused, filtered) = (cells.len() - open.len(), self.filter != Filter::default());
-        let scope = Scope { plan: &self.plan, workers, filtered, reused, left_out };
+        let scope = Scope {
+            plan: &self.plan,
+            workers: self.workers(),
+            filtered: self.filter != Filter::default(),
+            reused: cells.len() - open.len(),
+            left_out,
+        };
         let report = Report::new(&scope, &sheets, &Results::new(runs.rows, estimates))?;
         report.write(&self.out)?;
         Ok(report)
     }
 
+    fn workers(&self) -> Workers {
+        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Workers { count: (cores / self.threads).max(1), threads: self.threads }
+    }
+
     fn check(&self, sheets: &[Sheet]) -> Result<()> {
-        let (threads, rows) = (self.threads, self.plan.rows);
-        let fits = (1..=MOST_THREADS).contains(&threads);
+        let threads = self.threads;
         ensure!(
-            fits,
+            (1..=MOST_THREADS).contains(&threads),
             "the number of threads is {threads}, but it must be from 1 to {MOST_THREADS}"
         );
+
+        let rows = self.plan.rows;
         for case in sheets.iter().flat_map(Sheet::cases) {
             ensure!(case.block_size <= rows, "{case}: the block is larger than the {rows} rows");
-            if !self.samplers.contains_key(&case.sampler) {
-                let known = Vec::from_iter(self.samplers.keys().map(String::as_str)).join(", ");
-                bail!("there is no sampler {}; use {known}, or register it", case.sampler);
-            }
+            self.samplers.named(&case.sampler)?;
+            plan::check_part_name(&case.sampler)?;
         }
         Ok(())
     }
 
     /// The systems of the data sets that are at hand, and why the others are not.
     fn load(&self, sheets: &[Sheet]) -> Result<(Systems, Vec<String>)> {
-        let (data, beside) = (self.data.as_deref(), self.plan.folder.as_deref());
-        let places = Places { data, beside, cache: &self.cache, offline: self.offline };
-        let (mut systems, mut left_out) = (Systems::new(), Vec::new());
-        let names = Vec::from_iter(BTreeSet::from_iter(sheets.iter().map(|sheet| &sheet.data)));
+        let places = Places {
+            data: self.data.as_deref(),
+            beside: self.plan.folder.as_deref(),
+            cache: &self.cache,
+            offline: self.offline,
+        };
         let load = |name: &String| {
             let data = &self.plan.data[name];
             Ok(match places.find(data)? {
@@ -186,7 +197,11 @@ impl Bench {
                 }
             })
         };
-        Workers { count: 1, threads: 1 }.run(("data", &names), load, |loaded| {
+
+        let names = Vec::from_iter(BTreeSet::from_iter(sheets.iter().map(|sheet| &sheet.data)));
+        let mut systems = Systems::new();
+        let mut left_out = Vec::new();
+        Workers { count: 1, threads: 1 }.run("data", &names, load, |loaded| {
             match loaded {
                 Ok(system) => systems.extend([system]),
                 Err(reason) => left_out.push(reason),
@@ -196,38 +211,66 @@ impl Bench {
         Ok((systems, left_out))
     }
 
-    fn with_contraction<T>(
-        &self,
-        (system, case): (&System, &Case),
-        work: impl FnOnce(&dyn Contraction) -> Result<T>,
-    ) -> Result<T> {
-        let sampler = self.samplers[&case.sampler](&system.features, case.block_size)?;
-        system.with_contraction((case.solver, sampler.as_ref()), work)
+    /// Takes up the rows of an earlier run that still hold. Those on data that this run does not
+    /// load stay, for a later run that does.
+    fn open_journal<T: Row>(&self, file: &str, systems: &Systems) -> Result<Journal<T>> {
+        let still_holds = |row: &T| {
+            systems.get(row.data()).is_none_or(|system| system.fingerprint == row.fingerprint())
+        };
+        Journal::open(self.out.join(file), self.fresh, still_holds)
     }
 
-    fn estimate(&self, system: &System, case: &Case) -> Result<Estimate> {
-        let blocks = self.plan.max_rows.div_ceil(case.block_size as u64);
-        let found = self.with_contraction((system, case), |contraction| {
-            Ok(Conditioning::estimate(contraction, self.plan.seeds[0], blocks)?)
-        })?;
-        Ok(Estimate::new((case, &system.fingerprint), found))
+    fn with_contraction<T>(
+        &self,
+        system: &System,
+        case: &Case,
+        work: impl FnOnce(&dyn Contraction) -> Result<T>,
+    ) -> Result<T> {
+        system.with_contraction(case, self.samplers.named(&case.sampler)?, work)
+    }
+
+    /// The κ of every case among `cells`: from the journal, or else estimated and added to it.
+    fn estimate_all(
+        &self,
+        cells: &BTreeSet<&Cell>,
+        systems: &Systems,
+        mut journal: Journal<Estimate>,
+    ) -> Result<BTreeMap<Case, Estimate>> {
+        let mut cases: BTreeSet<&Case> = cells.iter().map(|cell| &cell.case).collect();
+        cases.retain(|&case| journal.rows.iter().all(|row| row.case() != *case));
+
+        let estimate = |case: &Case| {
+            let system = &systems[&case.data];
+            let max_blocks = self.plan.max_rows.div_ceil(case.block_size as u64);
+            let found = self.with_contraction(system, case, |contraction| {
+                Ok(Conditioning::estimate(contraction, self.plan.seeds[0], max_blocks)?)
+            })?;
+            Ok(Estimate::new(case, &system.fingerprint, found))
+        };
+        self.workers().run("kappa", &Vec::from_iter(cases), estimate, |row| journal.add([row]))?;
+        Ok(journal.rows.into_iter().map(|row| (row.case(), row)).collect())
     }
 
     /// Tunes on the first seed, and runs the choice on the others.
     fn measure(&self, system: &System, cell: &Cell, kappa: f64) -> Result<Vec<Record>> {
-        let (seeds, max_rows) = (&self.plan.seeds, self.plan.max_rows);
-        let (variant, batch_size, tolerance) = (cell.variant, cell.batch_size, system.tolerance);
-        let record = |run: &(Choice, _), tuning| {
-            Record::new((cell, &system.fingerprint), run, (tuning, max_rows))
-        };
-        self.with_contraction((system, &cell.case), |contraction| {
-            let runner = Runner { contraction, variant, batch_size, tolerance, max_rows };
-            let Tuning { best, others } = tune(&runner, kappa, seeds[0])?;
-            let mut records: Vec<Record> = others.iter().map(|run| record(run, true)).collect();
-            records.push(record(&best, false));
+        let Settings { seeds, max_rows, .. } = &self.plan;
+
+        self.with_contraction(system, &cell.case, |contraction| {
+            let runner = Runner {
+                contraction,
+                variant: &cell.variant,
+                batch_size: cell.batch_size,
+                tolerance: system.tolerance,
+                max_rows: *max_rows,
+            };
+            let Tuning { best, rejected } = tune(&runner, kappa, seeds[0])?;
+
+            let record = |trial: &_| Record::new(cell, &system.fingerprint, trial, *max_rows);
+            let mut records: Vec<Record> =
+                rejected.iter().map(|trial| Record { tuning: true, ..record(trial) }).collect();
+            records.push(record(&best));
             for &seed in &seeds[1..] {
-                let report = runner.run((best.0, seed), &mut |_| false)?;
-                records.push(record(&(best.0, report), false));
+                records.push(record(&runner.run(best.choice, seed, &mut |_| false)?));
             }
             Ok(records)
         })

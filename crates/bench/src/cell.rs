@@ -5,7 +5,7 @@ use std::fmt;
 
 use anyhow::{Result, ensure};
 
-use crate::plan::{Settings, Solver, Sweep};
+use crate::plan::{BlockSetting, DEFAULT_SAMPLER, Settings, Solver, Sweep};
 use crate::variant::Variant;
 
 /// A contraction on a data set: one column of a figure, with one κ.
@@ -30,6 +30,7 @@ pub(crate) struct Cell {
 pub(crate) struct Sheet {
     pub sweep: String,
     pub data: String,
+    pub solver: Solver,
     pub table: bool,
     pub cells: BTreeSet<Cell>,
 }
@@ -50,27 +51,28 @@ pub struct Filter {
 }
 
 impl Filter {
-    /// The chosen cells. A value that the matrix does not have is an error.
-    pub(crate) fn sheets(&self, plan: &Settings) -> Result<Vec<Sheet>> {
-        let mut sheets: Vec<Sheet> =
-            plan.sweeps.iter().flat_map(|sweep| sheets_of(plan, sweep)).collect();
-        let cells = || sheets.iter().flat_map(|sheet| &sheet.cells);
+    /// The chosen cells of these sheets. A value that none of them has is an error.
+    pub(crate) fn choose(&self, mut sheets: Vec<Sheet>) -> Result<Vec<Sheet>> {
         let methods = self.methods.iter().map(|name| name.parse()).collect::<Result<Vec<_>>>()?;
+
+        let cells = || sheets.iter().flat_map(|sheet| &sheet.cells);
         check_known("sweep", &self.sweeps, sheets.iter().map(|sheet| &sheet.sweep))?;
         check_known("data set", &self.data, sheets.iter().map(|sheet| &sheet.data))?;
         check_known("method", &methods, cells().map(|cell| &cell.variant))?;
         check_known("block size", &self.block_sizes, cells().map(|cell| &cell.case.block_size))?;
         check_known("batch size", &self.batch_sizes, cells().map(|cell| &cell.batch_size))?;
-        sheets.retain_mut(|sheet| {
+
+        sheets
+            .retain(|sheet| allows(&self.sweeps, &sheet.sweep) && allows(&self.data, &sheet.data));
+        for sheet in &mut sheets {
             sheet.cells.retain(|cell| {
                 allows(&methods, &cell.variant)
                     && allows(&self.block_sizes, &cell.case.block_size)
                     && allows(&self.batch_sizes, &cell.batch_size)
             });
-            allows(&self.sweeps, &sheet.sweep)
-                && allows(&self.data, &sheet.data)
-                && !sheet.cells.is_empty()
-        });
+        }
+        sheets.retain(|sheet| !sheet.cells.is_empty());
+
         ensure!(!sheets.is_empty(), "no cell of the matrix passes all the filters");
         Ok(sheets)
     }
@@ -93,37 +95,82 @@ fn check_known<'a, T: Ord + fmt::Display + 'a>(
     Ok(())
 }
 
-fn sheets_of(plan: &Settings, sweep: &Sweep) -> Vec<Sheet> {
-    let mut sheets = Vec::new();
-    for (name, data) in &plan.data {
-        if sweep.data.as_ref().is_some_and(|names| !names.contains(name)) {
-            continue;
-        }
-        let blocks = sweep.blocks.as_ref().or(data.blocks.as_ref()).unwrap_or(&plan.blocks);
-        let mut cells = BTreeSet::new();
-        for &(block_size, largest) in blocks {
-            let (data, sampler) = (name.clone(), sweep.sampler().to_string());
-            let case = Case { solver: sweep.solver, data, sampler, block_size };
-            for (lists, largest) in [(&sweep.batches, largest), (&sweep.always, usize::MAX)] {
-                for (&variant, batches) in lists {
-                    let cell = |&batch_size| Cell { case: case.clone(), variant, batch_size };
-                    cells.extend(batches.iter().filter(|&&batch| batch <= largest).map(cell));
-                }
-            }
-        }
-        let (sweep, table) = (sweep.name.clone(), sweep.table);
-        sheets.push(Sheet { sweep, data: name.clone(), table, cells });
+impl Case {
+    pub fn cell(&self, variant: &Variant, batch_size: usize) -> Cell {
+        Cell { case: self.clone(), variant: variant.clone(), batch_size }
     }
-    sheets
 }
 
 impl Sheet {
+    /// The sheets of every sweep, with each of the `compared` samplers, or else with its own.
+    pub fn all(plan: &Settings, compared: &[String]) -> Vec<Self> {
+        let mut sheets = Vec::new();
+        for sweep in &plan.sweeps {
+            let own = [sweep.sampler().to_string()];
+            let samplers = if compared.is_empty() { &own } else { compared };
+            let covers =
+                |name: &&String| sweep.data.as_ref().is_none_or(|names| names.contains(name));
+            sheets.extend(
+                plan.data.keys().filter(covers).map(|data| Self::new(plan, sweep, data, samplers)),
+            );
+        }
+        sheets
+    }
+
+    fn new(plan: &Settings, sweep: &Sweep, data: &str, samplers: &[String]) -> Self {
+        let of_data = plan.data[data].blocks.as_ref();
+        let blocks = sweep.blocks.as_ref().or(of_data).unwrap_or(&plan.blocks);
+
+        let mut cells = BTreeSet::new();
+        for sampler in samplers {
+            for &BlockSetting { block_size, largest_batch } in blocks {
+                let case = Case {
+                    solver: sweep.solver,
+                    data: data.to_string(),
+                    sampler: sampler.clone(),
+                    block_size,
+                };
+                for (variant, batches) in &sweep.batches {
+                    let allowed = batches.iter().filter(|&&m| m <= largest_batch);
+                    cells.extend(allowed.map(|&m| case.cell(variant, m)));
+                }
+                for (variant, batches) in &sweep.always {
+                    cells.extend(batches.iter().map(|&m| case.cell(variant, m)));
+                }
+            }
+        }
+
+        Self {
+            sweep: sweep.name.clone(),
+            data: data.to_string(),
+            solver: sweep.solver,
+            table: sweep.table,
+            cells,
+        }
+    }
+
     pub fn cases(&self) -> BTreeSet<&Case> {
         self.cells.iter().map(|cell| &cell.case).collect()
     }
 
-    pub fn variants(&self) -> BTreeSet<Variant> {
-        self.cells.iter().map(|cell| cell.variant).collect()
+    pub fn variants(&self) -> BTreeSet<&Variant> {
+        self.cells.iter().map(|cell| &cell.variant).collect()
+    }
+
+    pub fn samplers(&self) -> Vec<&str> {
+        let names = self.cells.iter().map(|cell| cell.case.sampler.as_str());
+        Vec::from_iter(BTreeSet::from_iter(names))
+    }
+
+    pub fn compares_samplers(&self) -> bool {
+        self.samplers().len() > 1
+    }
+
+    /// The part of this sheet that has one sampler.
+    pub fn with_only(&self, sampler: &str) -> Self {
+        let mut part = self.clone();
+        part.cells.retain(|cell| cell.case.sampler == sampler);
+        part
     }
 }
 
@@ -133,7 +180,7 @@ impl fmt::Display for Case {
         if self.solver == Solver::Kaczmarz {
             write!(out, " Kaczmarz")?;
         }
-        if self.sampler != "uniform" {
+        if self.sampler != DEFAULT_SAMPLER {
             write!(out, " {}", self.sampler)?;
         }
         write!(out, " k={}", self.block_size)

@@ -21,14 +21,20 @@ pub(crate) struct Standardised {
 pub(crate) fn load(path: &Path, rows: Option<usize>) -> Result<Standardised> {
     let notes = &mut Vec::new();
     let all = Reader::new().table(path, notes)?.dataset(&Selection::new(), notes)?;
-    let (count, mut chosen) = (all.features.nrows(), Vec::new());
+    let count = all.features.nrows();
     let rows = rows.unwrap_or(count);
     ensure!(rows <= count, "{} has {count} rows, but the matrix asks for {rows}", path.display());
+
+    let mut chosen = Vec::new();
     Stream::new(0, "rows", 0).subset(&mut chosen, count, rows);
-    let (mut features, mut targets) = (Matrix::default(), Matrix::default());
+    let mut features = Matrix::default();
+    let mut targets = Matrix::default();
     features.gather(&all.features, &chosen);
     targets.gather(&all.targets, &chosen);
-    (0..features.ncols()).for_each(|j| standardise(features.col_mut(j)));
+
+    for j in 0..features.ncols() {
+        standardise(features.col_mut(j));
+    }
     Ok(Standardised { features, targets })
 }
 
@@ -38,8 +44,10 @@ pub(crate) fn mean(values: &[f64]) -> f64 {
 
 fn standardise(column: &mut [f64]) {
     if column.iter().all(|&value| value == column[0]) {
-        return column.fill(0.0);
+        column.fill(0.0);
+        return;
     }
+
     let centre = mean(column);
     let squares: f64 = column.iter().map(|value| (value - centre).powi(2)).sum();
     let deviation = (squares / column.len() as f64).sqrt();

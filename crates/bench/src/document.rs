@@ -20,55 +20,71 @@ pub(crate) enum Block {
 
 /// A page that needs no other file.
 pub(crate) fn html<'a>(title: &str, blocks: impl IntoIterator<Item = &'a Block>) -> String {
-    let escape = |text: &str| text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    let element = |tag: &str, text: &str| format!("<{tag}>{}</{tag}>", escape(text));
-    let mut page = format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n{}\n<style>{STYLE}</style>\n{}\n",
+    let mut lines = vec![
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">".to_string(),
         element("title", title),
+        format!("<style>{STYLE}</style>"),
         element("h1", title),
-    );
-    for block in blocks {
-        match block {
-            Block::Heading(text) => page += &element("h2", text),
-            Block::Paragraph(text) => page += &element("p", text),
-            Block::Figure { svg, .. } => page += svg,
-            Block::Table(rows) => {
-                page += "<table>\n";
-                for (i, row) in rows.iter().enumerate() {
-                    let cell = |text: &String| element(if i == 0 { "th" } else { "td" }, text);
-                    page += &format!("<tr>{}</tr>\n", row.iter().map(cell).collect::<String>());
-                }
-                page += "</table>";
-            }
-        }
-        page.push('\n');
+    ];
+
+    lines.extend(blocks.into_iter().map(|block| match block {
+        Block::Heading(text) => element("h2", text),
+        Block::Paragraph(text) => element("p", text),
+        Block::Figure { svg, .. } => svg.clone(),
+        Block::Table(rows) => html_table(rows),
+    }));
+    lines.join("\n") + "\n</html>\n"
+}
+
+fn element(tag: &str, text: &str) -> String {
+    let escaped = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    format!("<{tag}>{escaped}</{tag}>")
+}
+
+fn html_table(rows: &[Vec<String>]) -> String {
+    let mut table = "<table>\n".to_string();
+    for (place, row) in rows.iter().enumerate() {
+        let tag = if place == 0 { "th" } else { "td" };
+        let cells: String = row.iter().map(|text| element(tag, text)).collect();
+        table += &format!("<tr>{cells}</tr>\n");
     }
-    page + "</html>\n"
+    table + "</table>"
 }
 
 /// Sections for a page whose figures are in the folder `plots` beside it.
 pub(crate) fn markdown(blocks: &[Block]) -> String {
-    let escape = |text: &String| {
-        let escaped = text.chars().flat_map(|c| {
-            let slash = "\\`*_[]<>|&#".contains(c).then_some('\\');
-            slash.into_iter().chain([if c.is_control() { ' ' } else { c }])
-        });
-        escaped.collect::<String>()
-    };
     let each = blocks.iter().map(|block| match block {
-        Block::Heading(text) => format!("## {}\n", escape(text)),
-        Block::Paragraph(text) => escape(text) + "\n",
-        Block::Figure { file, title, .. } => format!("![{}](plots/{file})\n", escape(title)),
-        Block::Table(rows) => {
-            let line = |row: &Vec<String>| Vec::from_iter(row.iter().map(escape)).join(" | ");
-            let mut lines: Vec<_> = rows.iter().map(|row| format!("| {} |\n", line(row))).collect();
-            if let Some(header) = rows.first() {
-                lines.insert(1, "|---".repeat(header.len()) + "|\n");
-            }
-            lines.concat()
+        Block::Heading(text) => format!("## {}\n", escape_markdown(text)),
+        Block::Paragraph(text) => escape_markdown(text) + "\n",
+        Block::Figure { file, title, .. } => {
+            format!("![{}](plots/{file})\n", escape_markdown(title))
         }
+        Block::Table(rows) => markdown_table(rows),
     });
     each.collect::<Vec<_>>().join("\n")
+}
+
+fn escape_markdown(text: &str) -> String {
+    let mut escaped = String::new();
+    for character in text.chars() {
+        if "\\`*_[]<>|&#".contains(character) {
+            escaped.push('\\');
+        }
+        escaped.push(if character.is_control() { ' ' } else { character });
+    }
+    escaped
+}
+
+fn markdown_table(rows: &[Vec<String>]) -> String {
+    let mut table = String::new();
+    for (place, row) in rows.iter().enumerate() {
+        let cells: Vec<_> = row.iter().map(|text| escape_markdown(text)).collect();
+        table += &format!("| {} |\n", cells.join(" | "));
+        if place == 0 {
+            table += &format!("{}|\n", "|---".repeat(row.len()));
+        }
+    }
+    table
 }
 
 #[cfg(test)]

@@ -5,13 +5,22 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use sketchmo_contraction::{Conditioning, Report, Stop};
+use sketchmo_contraction::{Conditioning, Stop};
 use sketchmo_io::write_atomically;
 
 use crate::cell::{Case, Cell};
 use crate::plan::Solver;
-use crate::system::Choice;
+use crate::runner::{Choice, Trial};
 use crate::variant::Variant;
+
+/// A line of a journal.
+pub(crate) trait Row: Serialize + DeserializeOwned {
+    /// The name of its data set.
+    fn data(&self) -> &str;
+
+    /// The fingerprint of the system that it was measured on.
+    fn fingerprint(&self) -> &str;
+}
 
 /// One run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,29 +62,31 @@ pub(crate) struct Estimate {
 }
 
 impl Record {
-    pub fn new(
-        (cell, settings): (&Cell, &str),
-        (choice, report): &(Choice, Report),
-        (tuning, max_rows): (bool, u64),
-    ) -> Self {
+    pub fn new(cell: &Cell, fingerprint: &str, trial: &Trial, max_rows: u64) -> Self {
+        let report = &trial.report;
         let Case { solver, data, sampler, block_size } = cell.case.clone();
         let stop = match report.stop {
             Stop::Interrupted if report.rows_sampled >= max_rows => Stop::BudgetSpent.to_string(),
             Stop::Interrupted => "cut_off".to_string(),
             stop => stop.to_string(),
         };
+        let (mu, nu) = match trial.choice {
+            Choice::Cdpp { mu, nu } => (Some(mu), Some(nu)),
+            _ => (None, None),
+        };
+
         Self {
             data,
             solver,
             sampler,
             block_size,
-            method: cell.variant,
+            method: cell.variant.clone(),
             batch_size: cell.batch_size,
             seed: report.seed,
-            tuning,
+            tuning: false,
             beta: report.description.beta,
-            mu: choice.mu_nu.map(|(mu, _)| mu),
-            nu: choice.mu_nu.map(|(_, nu)| nu),
+            mu,
+            nu,
             stop,
             iterations: report.iterations,
             rows_sampled: report.rows_sampled,
@@ -83,14 +94,18 @@ impl Record {
             relative_residual: report.relative_residual,
             seconds: report.seconds,
             threads: report.threads,
-            settings: settings.to_string(),
+            settings: fingerprint.to_string(),
         }
     }
 
     pub fn cell(&self) -> Cell {
-        let (data, sampler) = (self.data.clone(), self.sampler.clone());
-        let case = Case { solver: self.solver, data, sampler, block_size: self.block_size };
-        Cell { case, variant: self.method, batch_size: self.batch_size }
+        let case = Case {
+            solver: self.solver,
+            data: self.data.clone(),
+            sampler: self.sampler.clone(),
+            block_size: self.block_size,
+        };
+        Cell { case, variant: self.method.clone(), batch_size: self.batch_size }
     }
 
     pub fn converged(&self) -> bool {
@@ -99,16 +114,41 @@ impl Record {
 }
 
 impl Estimate {
-    pub fn new((case, settings): (&Case, &str), found: Conditioning) -> Self {
+    pub fn new(case: &Case, fingerprint: &str, found: Conditioning) -> Self {
         let Case { solver, data, sampler, block_size } = case.clone();
         let Conditioning { kappa, settled, blocks, .. } = found;
-        let (saturation, settings) = (found.saturation(), settings.to_string());
+        let saturation = found.saturation();
+        let settings = fingerprint.to_string();
         Self { data, solver, sampler, block_size, kappa, settled, saturation, blocks, settings }
     }
 
     pub fn case(&self) -> Case {
-        let (data, sampler) = (self.data.clone(), self.sampler.clone());
-        Case { solver: self.solver, data, sampler, block_size: self.block_size }
+        Case {
+            solver: self.solver,
+            data: self.data.clone(),
+            sampler: self.sampler.clone(),
+            block_size: self.block_size,
+        }
+    }
+}
+
+impl Row for Record {
+    fn data(&self) -> &str {
+        &self.data
+    }
+
+    fn fingerprint(&self) -> &str {
+        &self.settings
+    }
+}
+
+impl Row for Estimate {
+    fn data(&self) -> &str {
+        &self.data
+    }
+
+    fn fingerprint(&self) -> &str {
+        &self.settings
     }
 }
 
@@ -118,7 +158,7 @@ pub(crate) struct Journal<T> {
     pub rows: Vec<T>,
 }
 
-impl<T: Serialize + DeserializeOwned> Journal<T> {
+impl<T: Row> Journal<T> {
     /// Takes up the rows at `path` that `keep` accepts, or none if `fresh`.
     pub fn open(path: PathBuf, fresh: bool, keep: impl Fn(&T) -> bool) -> Result<Self> {
         let mut rows = Vec::new();
@@ -129,7 +169,11 @@ impl<T: Serialize + DeserializeOwned> Journal<T> {
             })?;
         }
         rows.retain(keep);
-        Ok(Self { path, rows })
+
+        // Written now, so that an interruption cannot bring back what was discarded.
+        let mut journal = Self { path, rows };
+        journal.add([])?;
+        Ok(journal)
     }
 
     pub fn add(&mut self, rows: impl IntoIterator<Item = T>) -> Result<()> {

@@ -1,20 +1,27 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod axis;
 mod bench;
 mod cell;
 mod data;
 mod document;
 mod figure;
 mod journal;
+mod machine;
+mod page;
 mod peers;
 mod plan;
 mod plot;
+mod ratio;
 mod report;
 mod results;
+mod runner;
+mod samplers;
 mod sources;
 mod stored;
 mod system;
+mod tables;
 mod tune;
 mod variant;
 mod verdict;

@@ -12,10 +12,14 @@ use crate::variant::Variant;
 /// A stored kernel matrix of this many rows takes 2 GiB.
 const MOST_STORED_ROWS: usize = 1 << 14;
 const LARGEST_BATCH: usize = 1 << 20;
+const LONGEST_NAME: usize = 64;
+pub(crate) const DEFAULT_SAMPLER: &str = "uniform";
 
 /// A checked experiment matrix. Parse one from TOML text, or take a shipped one.
 #[derive(Clone, Debug)]
-pub struct Plan(pub(crate) Settings);
+pub struct Plan {
+    pub(crate) settings: Settings,
+}
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -34,8 +38,22 @@ pub(crate) struct Settings {
     pub folder: Option<PathBuf>,
 }
 
-/// Block sizes, each with its largest batch.
-pub(crate) type Blocks = Vec<(usize, usize)>;
+pub(crate) type Blocks = Vec<BlockSetting>;
+
+/// A block size with its largest batch, which the file gives as a pair.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(from = "[usize; 2]")]
+pub(crate) struct BlockSetting {
+    pub block_size: usize,
+    pub largest_batch: usize,
+}
+
+impl From<[usize; 2]> for BlockSetting {
+    fn from(pair: [usize; 2]) -> Self {
+        let [block_size, largest_batch] = pair;
+        Self { block_size, largest_batch }
+    }
+}
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -92,12 +110,16 @@ impl Plan {
     }
 
     /// Reads a TOML file.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, has an unknown key, or has a value that is out of range.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let text = std::fs::read_to_string(path)
             .with_context(|| format!("cannot read {}", path.display()))?;
         let mut plan: Self = text.parse().with_context(|| path.display().to_string())?;
-        plan.0.folder = path.parent().map(Path::to_path_buf);
+        plan.settings.folder = path.parent().map(Path::to_path_buf);
         Ok(plan)
     }
 }
@@ -111,20 +133,23 @@ impl FromStr for Plan {
         ensure!(plan.max_rows > 0, "max_rows is 0, but it must be at least 1");
         check_positive("gamma", plan.gamma)?;
         check_blocks(&plan.blocks)?;
+
         let seeds: BTreeSet<_> = plan.seeds.iter().collect();
         let distinct = !seeds.is_empty() && seeds.len() == plan.seeds.len();
         ensure!(distinct, "seeds is {:?}, but it must list distinct seeds", plan.seeds);
+
         for (name, data) in &plan.data {
             check_name(name)?;
             data.check(plan.rows).with_context(|| format!("data set {name}"))?;
         }
+
         let mut names = BTreeSet::new();
         for sweep in &plan.sweeps {
             check_name(&sweep.name)?;
             ensure!(names.insert(&sweep.name), "two sweeps are named {}; rename one", sweep.name);
             sweep.check(&plan).with_context(|| format!("sweep {}", sweep.name))?;
         }
-        Ok(Self(plan))
+        Ok(Self { settings: plan })
     }
 }
 
@@ -145,11 +170,11 @@ impl Data {
 
 impl Sweep {
     pub fn sampler(&self) -> &str {
-        self.sampler.as_deref().unwrap_or("uniform")
+        self.sampler.as_deref().unwrap_or(DEFAULT_SAMPLER)
     }
 
     fn check(&self, plan: &Settings) -> Result<()> {
-        check_name(self.sampler())?;
+        check_part_name(self.sampler())?;
         for name in self.data.iter().flatten() {
             ensure!(plan.data.contains_key(name), "there is no data set {name:?} under [data]");
         }
@@ -161,15 +186,25 @@ impl Sweep {
     }
 }
 
-/// Names become parts of file names and cells of spreadsheets, so they are kept plain.
+/// The name of a sweep or a data set. A `-` joins those in file names, so they have none.
 fn check_name(name: &str) -> Result<()> {
-    let plain = name.starts_with(char::is_alphanumeric)
-        && name.len() <= 64
-        && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '.');
+    check_plain(name, "_.")
+}
+
+/// The name of a sampler, or of another part of a solver.
+pub(crate) fn check_part_name(name: &str) -> Result<()> {
+    check_plain(name, "_.-")
+}
+
+/// Names become parts of file names and cells of spreadsheets, so they are kept plain.
+fn check_plain(name: &str, marks: &str) -> Result<()> {
+    let is_plain = name.starts_with(char::is_alphanumeric)
+        && name.len() <= LONGEST_NAME
+        && name.chars().all(|c| c.is_alphanumeric() || marks.contains(c));
     ensure!(
-        plain,
-        "the name {name:?} must be up to 64 letters, digits, `_` and `.`, and start with a letter \
-         or digit"
+        is_plain,
+        "the name {name:?} must be up to {LONGEST_NAME} letters, digits and marks among `{marks}`, \
+         and start with a letter or digit"
     );
     Ok(())
 }
@@ -180,7 +215,8 @@ fn check_positive(name: &str, value: f64) -> Result<()> {
 }
 
 fn check_blocks(blocks: &Blocks) -> Result<()> {
-    let fits = !blocks.is_empty() && blocks.iter().all(|&(size, batch)| size > 0 && batch > 0);
-    ensure!(fits, "blocks is {blocks:?}, but it must list [block size, largest batch], from 1");
+    let pairs = Vec::from_iter(blocks.iter().map(|each| [each.block_size, each.largest_batch]));
+    let fits = !pairs.is_empty() && !pairs.as_flattened().contains(&0);
+    ensure!(fits, "blocks is {pairs:?}, but it must list [block size, largest batch], from 1");
     Ok(())
 }

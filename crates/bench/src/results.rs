@@ -14,11 +14,23 @@ pub(crate) enum Metric {
     Seconds,
 }
 
+impl Metric {
+    /// Its name on an axis.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Iterations => "iterations",
+            Self::Rows => "sampled rows",
+            Self::Seconds => "wall time, seconds",
+        }
+    }
+}
+
 /// A metric over the seeds of one cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Spread {
     pub median: f64,
-    pub range: (f64, f64),
+    pub least: f64,
+    pub most: f64,
     /// Whether every run converged. If not, the numbers are lower bounds.
     pub converged: bool,
 }
@@ -33,20 +45,24 @@ pub(crate) struct Results {
 
 impl Results {
     pub fn new(records: Vec<Record>, mut estimates: BTreeMap<Case, Estimate>) -> Self {
-        let (mut runs, mut trials) = (BTreeMap::<Cell, Vec<Record>>::new(), Vec::new());
+        let mut runs = BTreeMap::<Cell, Vec<Record>>::new();
+        let mut trials = Vec::new();
         for record in records {
-            match record.tuning {
-                true => trials.push(record),
-                false => runs.entry(record.cell()).or_default().push(record),
+            if record.tuning {
+                trials.push(record);
+            } else {
+                runs.entry(record.cell()).or_default().push(record);
             }
         }
+
         estimates.retain(|case, _| runs.keys().any(|cell| cell.case == *case));
         Self { runs, trials, estimates }
     }
 
     /// The spread at each batch size.
-    pub fn curve(&self, case: &Case, variant: Variant, metric: Metric) -> BTreeMap<usize, Spread> {
-        let cells = self.runs.iter().filter(|(c, _)| c.case == *case && c.variant == variant);
+    pub fn curve(&self, case: &Case, variant: &Variant, metric: Metric) -> BTreeMap<usize, Spread> {
+        let cells =
+            self.runs.iter().filter(|(cell, _)| cell.case == *case && cell.variant == *variant);
         cells.map(|(cell, runs)| (cell.batch_size, Spread::of(runs, metric))).collect()
     }
 }
@@ -61,10 +77,12 @@ impl Spread {
         };
         let mut values: Vec<f64> = runs.iter().map(value).collect();
         values.sort_by(f64::total_cmp);
+
         let last = values.len() - 1;
         Self {
             median: (values[last / 2] + values[last.div_ceil(2)]) / 2.0,
-            range: (values[0], values[last]),
+            least: values[0],
+            most: values[last],
             converged: runs.iter().all(Record::converged),
         }
     }

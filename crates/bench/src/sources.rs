@@ -16,6 +16,9 @@ use crate::plan::Data;
 const SHIPPED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/data");
 /// The most bytes of a download, before and after unpacking.
 const LARGEST: u64 = 256 << 20;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+/// The relative error that a known mean may have.
+const MEAN_TOLERANCE: f64 = 1e-5;
 
 /// A public data set.
 struct Source {
@@ -25,7 +28,7 @@ struct Source {
     convert: fn(&[u8]) -> Result<Vec<u8>>,
     /// Rows and features.
     shape: (usize, usize),
-    /// Means of columns, by their places, the target included. They hold to 1 part in 100,000.
+    /// Means of columns, by their places, the target included.
     means: &'static [(usize, f64)],
 }
 
@@ -79,6 +82,7 @@ impl Places<'_> {
         if let Some(path) = paths.find(|path| path.is_file()) {
             return Ok(Found::At(path));
         }
+
         let file = data.file.display();
         if let Some(folder) = self.data {
             bail!(
@@ -86,11 +90,13 @@ impl Places<'_> {
                 folder.display()
             );
         }
+
         let source = SOURCES.iter().find(|source| data.file == Path::new(source.file));
         let url = data.url.as_deref().or(source.map(|source| source.url));
         let (Some(url), Some(name)) = (url, data.file.file_name()) else {
             bail!("cannot find {file}; give its folder by --data, or its `url` in the matrix");
         };
+
         // A known file is checked to be the same from any mirror. Another is what its URL gives.
         let path = match source {
             Some(_) => self.cache.join(name),
@@ -122,11 +128,13 @@ fn download(url: &str) -> Result<Vec<u8>> {
     if matches!(url.parse::<ureq::http::Uri>()?.host(), Some("127.0.0.1" | "localhost")) {
         config = config.proxy(None);
     }
+
     let mut response = config.build().new_agent().get(url).call()?;
     let bytes = response.body_mut().with_config().limit(LARGEST).read_to_vec()?;
-    if !bytes.starts_with(&[0x1f, 0x8b]) {
+    if !bytes.starts_with(&GZIP_MAGIC) {
         return Ok(bytes);
     }
+
     let mut plain = Vec::new();
     MultiGzDecoder::new(&bytes[..]).take(LARGEST + 1).read_to_end(&mut plain)?;
     ensure!(plain.len() as u64 <= LARGEST, "it unpacks to more than {LARGEST} bytes");
@@ -140,11 +148,14 @@ fn checked(bytes: &[u8], source: Option<&Source>) -> Result<Vec<u8>> {
     let table = Reader::new().table_from_bytes("the download", bytes.clone(), notes)?;
     let data = table.dataset(&Selection::new(), notes)?;
     let Some(source) = source else { return Ok(bytes) };
-    let (shape, known) = ((data.features.nrows(), data.features.ncols()), source.shape);
+
+    let features = data.features.ncols();
+    let shape = (data.features.nrows(), features);
+    let known = source.shape;
     ensure!(shape == known, "its rows and features number {shape:?}, not {known:?}");
     for &(j, known) in source.means {
-        let found = mean(if j < shape.1 { data.features.col(j) } else { data.targets.col(0) });
-        let near = (found / known - 1.0).abs() < 1e-5;
+        let found = mean(if j < features { data.features.col(j) } else { data.targets.col(0) });
+        let near = (found / known - 1.0).abs() < MEAN_TOLERANCE;
         ensure!(near, "the mean of its column {} is {found}, not {known}", j + 1);
     }
     Ok(bytes)
@@ -158,7 +169,8 @@ fn covtype(bytes: &[u8]) -> Result<Vec<u8>> {
 
 /// StatLib's totals for each district become the averages that scikit-learn uses.
 fn california(bytes: &[u8]) -> Result<Vec<u8>> {
-    let (mut archive, mut text) = (tar::Archive::new(bytes), String::new());
+    let mut archive = tar::Archive::new(bytes);
+    let mut text = String::new();
     for entry in archive.entries()? {
         let entry = entry.context("it is not a tar archive")?;
         if entry.path()?.file_name().is_some_and(|name| name == "cal_housing.data") {
@@ -166,6 +178,7 @@ fn california(bytes: &[u8]) -> Result<Vec<u8>> {
         }
     }
     ensure!(!text.is_empty(), "the archive has no cal_housing.data");
+
     let mut out = String::from(
         "MedInc,HouseAge,AveRooms,AveBedrms,Population,AveOccup,Latitude,Longitude,MedHouseVal\n",
     );
@@ -175,7 +188,11 @@ fn california(bytes: &[u8]) -> Result<Vec<u8>> {
         else {
             bail!("line {number} of cal_housing.data is not nine numbers");
         };
-        let [rooms, beds, each, value] = [rooms / homes, beds / homes, people / homes, value / 1e5];
+
+        let rooms = rooms / homes;
+        let beds = beds / homes;
+        let each = people / homes;
+        let value = value / 1e5;
         writeln!(out, "{income},{age},{rooms},{beds},{people},{each},{north},{east},{value}")?;
     }
     Ok(out.into_bytes())

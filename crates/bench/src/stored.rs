@@ -7,28 +7,33 @@ use sketchmo_contraction::linalg::{Matrix, Precision, SymmetricOperator, Target,
 const PARALLEL_ENTRIES: usize = 1 << 17;
 
 /// A copy of a symmetric operator.
-pub(crate) struct Stored(Matrix);
+pub(crate) struct Stored {
+    matrix: Matrix,
+}
 
 impl Stored {
     pub fn new(source: &dyn SymmetricOperator) -> Self {
-        let (mut matrix, all) = (Matrix::default(), Vec::from_iter(0..source.size()));
+        let mut matrix = Matrix::default();
+        let all = Vec::from_iter(0..source.size());
         source.block(Target::Double(&mut matrix), &all, &all);
-        Self(matrix)
+        Self { matrix }
     }
 
     /// Adds the weighted columns, from row `first` on.
-    fn add(&self, (first, out): (usize, &mut [f64]), columns: &[usize], weights: &[f64]) {
+    fn add(&self, out: &mut [f64], first: usize, columns: &[usize], weights: &[f64]) {
         let length = out.len();
-        let part = |column: usize| &self.0.col(column)[first..][..length];
+        let part = |column: usize| &self.matrix.col(column)[first..][..length];
+
         // Memory is the limit, and four streams of it arrive twice as fast as one.
-        let (columns, weights) = (columns.as_chunks::<4>(), weights.as_chunks::<4>());
-        for (columns, w) in columns.0.iter().zip(weights.0) {
+        let (column_groups, last_columns) = columns.as_chunks::<4>();
+        let (weight_groups, last_weights) = weights.as_chunks::<4>();
+        for (columns, w) in column_groups.iter().zip(weight_groups) {
             let [a, b, c, d] = columns.map(part);
             for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
                 *out += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
             }
         }
-        for (&column, &weight) in columns.1.iter().zip(weights.1) {
+        for (&column, &weight) in last_columns.iter().zip(last_weights) {
             vector::add_scaled(out, weight, part(column));
         }
     }
@@ -36,11 +41,11 @@ impl Stored {
 
 impl SymmetricOperator for Stored {
     fn size(&self) -> usize {
-        self.0.nrows()
+        self.matrix.nrows()
     }
 
     fn entry(&self, row: usize, column: usize) -> f64 {
-        self.0[(row, column)]
+        self.matrix[(row, column)]
     }
 
     fn add_columns(
@@ -50,14 +55,16 @@ impl SymmetricOperator for Stored {
         weights: &Matrix,
         _: Precision,
     ) -> u64 {
-        let (entries, threads) = (self.size() * columns.len(), rayon::current_num_threads());
+        let entries = self.size() * columns.len();
+        let threads = rayon::current_num_threads();
+
         for j in 0..weights.ncols() {
             if entries < PARALLEL_ENTRIES || threads == 1 {
-                self.add((0, out.col_mut(j)), columns, weights.col(j));
+                self.add(out.col_mut(j), 0, columns, weights.col(j));
             } else {
                 let piece = self.size().div_ceil(threads);
                 let parts = out.col_mut(j).par_chunks_mut(piece).enumerate();
-                parts.for_each(|(p, part)| self.add((p * piece, part), columns, weights.col(j)));
+                parts.for_each(|(p, part)| self.add(part, p * piece, columns, weights.col(j)));
             }
         }
         entries as u64

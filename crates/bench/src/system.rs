@@ -1,32 +1,26 @@
-//! The linear systems made from one data set, and a single run on them.
-
-use std::ops::ControlFlow;
+//! The linear systems made from one data set.
 
 use anyhow::Result;
-use sketchmo_accel_baselines::Cdpp;
-use sketchmo_contraction::linalg::{Dense, Matrix, Precision, Shifted, SymmetricOperator};
-use sketchmo_contraction::sketch::{Sampler, Stream};
-use sketchmo_contraction::{
-    Contraction, CoordinateDescent, Kaczmarz, Method, Plain, Problem, Progress, Report, Run,
-};
+use sketchmo_contraction::linalg::{Axis, Dense, Matrix, Precision, Shifted, SymmetricOperator};
+use sketchmo_contraction::sketch::{SamplerRequest, Stream};
+use sketchmo_contraction::{Contraction, CoordinateDescent, Kaczmarz, Problem, SketchProject};
 use sketchmo_kernels::{Family, Kernel, KernelMatrix};
-use sketchmo_momentum::{Adaptive, Beta, Momentum};
 use xxhash_rust::xxh64::Xxh64;
 
+use crate::cell::Case;
 use crate::data::Standardised;
 use crate::plan::{Data, Settings, Solver};
+use crate::samplers::{Draws, Source};
 use crate::stored::Stored;
-use crate::variant::Variant;
 
 /// A data set with its kernel matrix and right-hand sides.
 pub(crate) struct System {
-    pub features: Matrix,
     pub tolerance: f64,
     /// Changes with everything that the results of its runs depend on, other than the code.
     pub fingerprint: String,
+    features: Matrix,
     ridge: f64,
-    kernel: KernelMatrix<'static>,
-    stored: Option<Stored>,
+    kernel: Box<dyn SymmetricOperator + Send>,
     targets: Matrix,
     /// The features with each point contiguous, and a right-hand side that they can meet.
     transposed: Matrix,
@@ -35,106 +29,86 @@ pub(crate) struct System {
 
 impl System {
     pub fn new(plan: &Settings, data: &Data, table: Standardised, threads: usize) -> Result<Self> {
+        let fingerprint = fingerprint(plan, data, &table, threads);
         let Standardised { features, mut targets } = table;
-        let (n, d) = (features.nrows(), features.ncols());
-        let kernel = KernelMatrix::new(&Kernel::new(Family::Rbf, &[plan.gamma])?, &features)?;
+        let n = features.nrows();
+        let d = features.ncols();
+
         let mut stream = Stream::new(0, "solution", 0);
         let mut gaussian = |length| Matrix::from_fn(length, 1, |_, _| stream.normal());
-        let (weights, slopes) = (gaussian(n), gaussian(d));
+        let weights = gaussian(n);
+        let slopes = gaussian(d);
 
-        let mut hash = Xxh64::new(0);
-        let numbers = features.as_slice().iter().chain(targets.as_slice());
-        numbers.for_each(|number| hash.update(&number.to_le_bytes()));
-        let Data { ridge, tolerance, planted, stored, .. } = *data;
-        let runs = (plan.gamma, &plan.seeds, plan.max_rows, threads);
-        hash.update(format!("{:?}", (runs, ridge, tolerance, planted, stored)).as_bytes());
-
-        if planted {
-            kernel.apply(&mut targets, &weights, Precision::Double);
+        // For descent: (K + λI)·w = y, where a planted y is K·weights.
+        let fused = KernelMatrix::new(&Kernel::new(Family::Rbf, &[plan.gamma])?, &features)?;
+        if data.planted {
+            fused.apply(&mut targets, &weights, Precision::Double);
         }
-        let stored = stored.then(|| Stored::new(&kernel));
+        let kernel: Box<dyn SymmetricOperator + Send> =
+            if data.stored { Box::new(Stored::new(&fused)) } else { Box::new(fused) };
+
+        // For Kaczmarz: X·w = X·slopes.
         let product = |i, _| (0..d).map(|j| features[(i, j)] * slopes[(j, 0)]).sum();
+        let consistent = Matrix::from_fn(n, 1, product);
+        let transposed = Matrix::from_fn(d, n, |j, i| features[(i, j)]);
+
         Ok(Self {
-            consistent: Matrix::from_fn(n, 1, product),
-            transposed: Matrix::from_fn(d, n, |j, i| features[(i, j)]),
-            // The letter keeps a spreadsheet from taking it for a number.
-            fingerprint: format!("x{:016x}", hash.digest()),
+            tolerance: data.tolerance,
+            fingerprint,
             features,
-            tolerance,
-            ridge,
+            ridge: data.ridge,
             kernel,
-            stored,
             targets,
+            transposed,
+            consistent,
         })
     }
 
-    /// Lends `work` the contraction of `solver` with `sampler`.
+    /// Lends `work` the contraction of `case`, with the sampler from `source`. A sketch takes the
+    /// place of a block by sketch-and-project in the same norm.
     pub fn with_contraction<T>(
         &self,
-        (solver, sampler): (Solver, &dyn Sampler),
+        case: &Case,
+        source: &Source,
         work: impl FnOnce(&dyn Contraction) -> Result<T>,
     ) -> Result<T> {
-        if solver == Solver::Kaczmarz {
-            let view = self.transposed.view().transpose();
-            let a = Dense::new(&view);
-            return work(&Kaczmarz::new(Problem::equations(&a, &self.consistent)?, sampler)?);
+        let points = &self.features;
+        let request = SamplerRequest::new(points.nrows(), case.block_size).points(points);
+
+        match case.solver {
+            Solver::Cd => {
+                let a = Shifted::new(&*self.kernel, self.ridge);
+                let problem = Problem::symmetric(&a, &self.targets)?;
+                match source.make(&request.symmetric(&a), points)? {
+                    Draws::Blocks(sampler) => work(&CoordinateDescent::new(problem, &*sampler)?),
+                    Draws::Sketches(sketch) => work(&SketchProject::energy(problem, &*sketch)?),
+                }
+            }
+            Solver::Kaczmarz => {
+                let rows = self.transposed.view().transpose();
+                let a = Dense::new(&rows);
+                let problem = Problem::equations(&a, &self.consistent)?;
+                match source.make(&request.lines(&a, Axis::Rows), points)? {
+                    Draws::Blocks(sampler) => work(&Kaczmarz::new(problem, &*sampler)?),
+                    Draws::Sketches(sketch) => work(&SketchProject::euclidean(problem, &*sketch)?),
+                }
+            }
         }
-        let a = match &self.stored {
-            Some(stored) => Shifted::new(stored, self.ridge),
-            None => Shifted::new(&self.kernel, self.ridge),
-        };
-        work(&CoordinateDescent::new(Problem::symmetric(&a, &self.targets)?, sampler)?)
     }
 }
 
-/// The parameters that tuning chooses.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Choice {
-    pub beta: Option<f64>,
-    pub mu_nu: Option<(f64, f64)>,
-}
-
-/// What the runs of one cell share.
-pub(crate) struct Runner<'a> {
-    pub contraction: &'a dyn Contraction,
-    pub variant: Variant,
-    pub batch_size: usize,
-    pub tolerance: f64,
-    pub max_rows: u64,
-}
-
-impl Runner<'_> {
-    /// Runs until the tolerance is met, the rows are spent or `hopeless` says so.
-    pub fn run(
-        &self,
-        (choice, seed): (Choice, u64),
-        hopeless: &mut dyn FnMut(&Progress<'_>) -> bool,
-    ) -> Result<Report> {
-        let mut observer = |progress: &Progress<'_>| {
-            let stop = hopeless(progress) || progress.rows_sampled >= self.max_rows;
-            if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        let run = Run::new().tolerance(self.tolerance).max_passes(f64::MAX).seed(seed);
-        Ok(run.observer(&mut observer).solve(self.method(choice)?.as_mut())?.report)
+fn fingerprint(plan: &Settings, data: &Data, table: &Standardised, threads: usize) -> String {
+    let mut hash = Xxh64::new(0);
+    for number in table.features.as_slice().iter().chain(table.targets.as_slice()) {
+        hash.update(&number.to_le_bytes());
     }
 
-    fn method(&self, choice: Choice) -> Result<Box<dyn Method + '_>> {
-        let (contraction, m) = (self.contraction, self.batch_size);
-        let nag = Momentum::nesterov(contraction, m)?;
-        let nag = nag.beta(choice.beta.map_or(Beta::Simple, Beta::Fixed))?;
-        Ok(match (self.variant, choice.mu_nu) {
-            (Variant::Plain, _) => Box::new(Plain::new(contraction, m)?),
-            (Variant::Cdpp, Some(mu_nu)) => Box::new(Cdpp::new(contraction, m, mu_nu)?),
-            (Variant::Cdpp, None) => Box::new(Cdpp::self_tuning(contraction, m)?),
-            (Variant::Omega(omega), _) => Box::new(nag.omega(f64::from(omega) / 1000.0)?),
-            (Variant::Nag | Variant::Fixed, _) => Box::new(nag),
-            (Variant::Published(warm_up, interval), _) => {
-                Box::new(Adaptive::new(nag).as_published().schedule(warm_up, interval)?)
-            }
-            (Variant::Adaptive(None), _) => Box::new(Adaptive::new(nag)),
-            (Variant::Adaptive(Some((warm_up, interval))), _) => {
-                Box::new(Adaptive::new(nag).schedule(warm_up, interval)?)
-            }
-        })
-    }
+    // Earlier runs are known by this text, so a change to its form discards them.
+    let Settings { gamma, seeds, max_rows, .. } = plan;
+    let Data { ridge, tolerance, planted, stored, .. } = data;
+    let runs = format!("({gamma:?}, {seeds:?}, {max_rows}, {threads})");
+    hash.update(format!("({runs}, {ridge:?}, {tolerance:?}, {planted}, {stored})").as_bytes());
+
+    // The letter keeps a spreadsheet from taking it for a number.
+    format!("x{:016x}", hash.digest())
 }

@@ -7,39 +7,69 @@ use anyhow::{Error, Result, anyhow};
 use serde::{Deserialize, Serialize};
 
 /// A driver with its rule for β.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub(crate) enum Variant {
     /// No momentum.
     Plain,
     /// CDpp, with μ and ν tuned.
     Cdpp,
-    /// β = 1 − 1/m, with ω below 1, in thousandths.
-    Omega(u16),
+    /// β = 1 − 1/m, with ω below 1.
+    Omega(Thousandths),
     /// β = 1 − 1/m, with ω = 1.
     Nag,
-    /// The search for β, with its own warm-up and check interval or with these.
-    Adaptive(Option<(u64, u64)>),
+    /// The search for β, with its own schedule or with this one.
+    Adaptive(Option<Schedule>),
     /// The search as the paper prints it.
-    Published(u64, u64),
+    Published(Schedule),
     /// The best β on a grid, with ω = 1.
     Fixed,
+}
+
+/// A number that is kept whole, so that variants can be sorted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Thousandths(u16);
+
+impl Thousandths {
+    pub fn value(self) -> f64 {
+        f64::from(self.0) / 1000.0
+    }
+}
+
+/// When the search for β compares its arms, in iterations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Schedule {
+    pub warm_up: u64,
+    pub interval: u64,
+}
+
+impl Schedule {
+    fn parse(text: &str) -> Option<Self> {
+        let (warm_up, interval) = text.split_once('/')?;
+        let interval = interval.parse().ok().filter(|&interval| interval > 0)?;
+        Some(Self { warm_up: warm_up.parse().ok()?, interval })
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}/{}", self.warm_up, self.interval)
+    }
 }
 
 impl Variant {
     pub const ADAPTIVE: Self = Self::Adaptive(None);
 
     /// Its name in a legend.
-    pub fn label(self) -> String {
+    pub fn label(&self) -> String {
         match self {
             Self::Plain => "no momentum".into(),
             Self::Cdpp => "CDpp, tuned".into(),
-            Self::Omega(0) => "ω = 0, heavy ball".into(),
-            Self::Omega(omega) => format!("ω = {}", f64::from(omega) / 1000.0),
+            Self::Omega(Thousandths(0)) => "ω = 0, heavy ball".into(),
+            Self::Omega(omega) => format!("ω = {}", omega.value()),
             Self::Nag => "NAG, β = 1 − 1/m".into(),
             Self::Adaptive(None) => "NAG, adaptive β".into(),
-            Self::Adaptive(Some((warm_up, interval))) => format!("adaptive {warm_up}/{interval}"),
-            Self::Published(warm_up, interval) => format!("published {warm_up}/{interval}"),
+            Self::Adaptive(Some(_)) | Self::Published(_) => self.to_string(),
             Self::Fixed => "NAG, best fixed β".into(),
         }
     }
@@ -48,17 +78,11 @@ impl Variant {
         match name {
             "omega" => match (1000.0 * value.parse::<f64>().ok()?).round() {
                 1000.0 => Some(Self::Nag),
-                omega @ 0.0..1000.0 => Some(Self::Omega(omega as u16)),
+                omega @ 0.0..1000.0 => Some(Self::Omega(Thousandths(omega as u16))),
                 _ => None,
             },
-            "adaptive" | "published" => {
-                let (warm_up, interval) = value.split_once('/')?;
-                let interval = interval.parse().ok().filter(|&interval| interval > 0)?;
-                Some(match (name, warm_up.parse().ok()?) {
-                    ("adaptive", warm_up) => Self::Adaptive(Some((warm_up, interval))),
-                    (_, warm_up) => Self::Published(warm_up, interval),
-                })
-            }
+            "adaptive" => Some(Self::Adaptive(Some(Schedule::parse(value)?))),
+            "published" => Some(Self::Published(Schedule::parse(value)?)),
             _ => None,
         }
     }
@@ -84,13 +108,14 @@ impl FromStr for Variant {
 
 impl fmt::Display for Variant {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
+        match self {
             Self::Plain => write!(out, "plain"),
             Self::Cdpp => write!(out, "cdpp"),
-            Self::Omega(omega) => write!(out, "omega {}", f64::from(omega) / 1000.0),
+            Self::Omega(omega) => write!(out, "omega {}", omega.value()),
             Self::Nag => write!(out, "nag"),
             Self::Adaptive(None) => write!(out, "adaptive"),
-            Self::Adaptive(Some(_)) | Self::Published(..) => write!(out, "{}", self.label()),
+            Self::Adaptive(Some(schedule)) => write!(out, "adaptive {schedule}"),
+            Self::Published(schedule) => write!(out, "published {schedule}"),
             Self::Fixed => write!(out, "fixed"),
         }
     }

@@ -1,15 +1,18 @@
 //! The paper's claims as ratios of medians, each with a limit.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use crate::cell::Case;
+use crate::ratio::Ratio;
 use crate::results::Metric::{Iterations, Rows};
 use crate::results::{Metric, Results, Spread};
 use crate::variant::Variant;
 
 /// The batch size at which the search for β is judged.
 pub(crate) const SEARCH_BATCH: usize = 64;
+
+/// The least batch size that counts as large, where NAG is compared with CDpp.
+const LARGE_BATCH: usize = 16;
 
 /// A claim holds in a case if its ratio is at most its limit.
 pub(crate) struct Claim {
@@ -72,52 +75,12 @@ pub(crate) const CLAIMS: [Claim; 8] = [
     },
 ];
 
-/// What is known of a ratio. A run that fell short bounds it on one side only.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Ratio {
-    least: f64,
-    most: f64,
-}
-
-impl Ratio {
-    fn of(above: &Spread, below: &Spread) -> Self {
-        let value = above.median.max(1.0) / below.median.max(1.0);
-        Self {
-            least: if below.converged { value } else { 0.0 },
-            most: if above.converged { value } else { f64::INFINITY },
-        }
-    }
-
-    fn max(self, other: Self) -> Self {
-        Self { least: self.least.max(other.least), most: self.most.max(other.most) }
-    }
-
-    fn min(self, other: Self) -> Self {
-        Self { least: self.least.min(other.least), most: self.most.min(other.most) }
-    }
-
-    /// Whether it is at most `limit`, if that can be told.
-    pub fn within(self, limit: f64) -> Option<bool> {
-        (self.most <= limit || self.least > limit).then_some(self.most <= limit)
-    }
-}
-
-impl fmt::Display for Ratio {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.least, self.most) {
-            (least, most) if least == most => write!(out, "{most:.2}"),
-            (0.0, f64::INFINITY) => write!(out, "unknown"),
-            (0.0, most) => write!(out, "≤ {most:.2}"),
-            (least, f64::INFINITY) => write!(out, "≥ {least:.2}"),
-            (least, most) => write!(out, "{least:.2} to {most:.2}"),
-        }
-    }
-}
-
 impl Claim {
     /// The verdict over all cases, naming those where it did not hold.
     pub fn verdict(&self, results: &Results) -> String {
-        let (mut held, mut failed, mut open) = (0, Vec::new(), Vec::new());
+        let mut held = 0;
+        let mut failed = Vec::new();
+        let mut open = Vec::new();
         for case in results.estimates.keys() {
             match (self.ratio)(results, case).map(|ratio| ratio.within(self.limit)) {
                 Some(Some(true)) => held += 1,
@@ -126,6 +89,7 @@ impl Claim {
                 None => {}
             }
         }
+
         let mut verdict = match (held, failed.len()) {
             (0, 0) if open.is_empty() => "Not tested.".to_string(),
             (0, 0) => "Undecided.".to_string(),
@@ -155,74 +119,79 @@ fn saturation(results: &Results, case: &Case) -> usize {
 }
 
 fn batches_alone(results: &Results, case: &Case) -> Option<Ratio> {
-    let plain = results.curve(case, Variant::Plain, Iterations);
+    let plain = results.curve(case, &Variant::Plain, Iterations);
     let (_, largest) = plain.range(4..).max_by_key(|(m, spread)| (spread.converged, **m))?;
     Some(Ratio::of(plain.get(&1)?, largest))
 }
 
 fn constant_work(results: &Results, case: &Case) -> Option<Ratio> {
-    let nag = results.curve(case, Variant::Nag, Rows);
-    let (single, limit) = (nag.get(&1)?, saturation(results, case));
+    let nag = results.curve(case, &Variant::Nag, Rows);
+    let single = nag.get(&1)?;
+    let limit = saturation(results, case);
     let within = nag.iter().filter(|(m, _)| (2..=limit).contains(m));
     within.map(|(_, spread)| Ratio::of(spread, single)).reduce(Ratio::max)
 }
 
 /// The largest ratio of NAG's iterations to a rival's, at batch sizes from 2 to `limit`.
 fn worst_against(
-    (results, case): (&Results, &Case),
+    results: &Results,
+    case: &Case,
     rivals: impl IntoIterator<Item = Variant>,
     limit: usize,
 ) -> Option<Ratio> {
-    let nag = results.curve(case, Variant::Nag, Iterations);
-    let all = rivals.into_iter().flat_map(|v| ratios(&nag, &results.curve(case, v, Iterations)));
+    let nag = results.curve(case, &Variant::Nag, Iterations);
+    let all = rivals.into_iter().flat_map(|v| ratios(&nag, &results.curve(case, &v, Iterations)));
     all.filter(|(m, _)| (2..=limit).contains(m)).map(|(_, ratio)| ratio).reduce(Ratio::max)
 }
 
 fn simple_is_near_best(results: &Results, case: &Case) -> Option<Ratio> {
-    worst_against((results, case), [Variant::Fixed, Variant::ADAPTIVE], saturation(results, case))
+    worst_against(results, case, [Variant::Fixed, Variant::ADAPTIVE], saturation(results, case))
 }
 
 fn nesterov_is_best(results: &Results, case: &Case) -> Option<Ratio> {
-    let variants = results.runs.keys().filter(|cell| cell.case == *case).map(|cell| cell.variant);
+    let variants =
+        results.runs.keys().filter(|cell| cell.case == *case).map(|cell| cell.variant.clone());
     let others = variants.filter(|variant| matches!(variant, Variant::Omega(_)));
-    worst_against((results, case), others, usize::MAX)
+    worst_against(results, case, others, usize::MAX)
 }
 
 fn adaptive_wins(results: &Results, case: &Case) -> Option<Ratio> {
-    let [adaptive, nag] = [Variant::ADAPTIVE, Variant::Nag].map(|v| results.curve(case, v, Rows));
+    let [adaptive, nag] = [Variant::ADAPTIVE, Variant::Nag].map(|v| results.curve(case, &v, Rows));
     let (m, ratio) = ratios(&adaptive, &nag).pop_last()?;
     (m >= 2 * saturation(results, case)).then_some(ratio)
 }
 
 fn nag_overtakes(results: &Results, case: &Case) -> Option<Ratio> {
-    let cdpp = results.curve(case, Variant::Cdpp, Rows);
+    let cdpp = results.curve(case, &Variant::Cdpp, Rows);
     let both =
-        [Variant::Nag, Variant::ADAPTIVE].map(|v| ratios(&results.curve(case, v, Rows), &cdpp));
-    let largest = both.iter().flat_map(BTreeMap::keys).max().filter(|&&m| m >= 16)?;
+        [Variant::Nag, Variant::ADAPTIVE].map(|v| ratios(&results.curve(case, &v, Rows), &cdpp));
+    let largest = both.iter().flat_map(BTreeMap::keys).max().filter(|&&m| m >= LARGE_BATCH)?;
     both.iter().filter_map(|ratios| ratios.get(largest).copied()).reduce(Ratio::min)
 }
 
 /// The adaptive β against the best fixed one.
 pub(crate) fn search_cost(results: &Results, case: &Case, metric: Metric) -> Option<Ratio> {
     let [adaptive, fixed] =
-        [Variant::ADAPTIVE, Variant::Fixed].map(|variant| results.curve(case, variant, metric));
+        [Variant::ADAPTIVE, Variant::Fixed].map(|variant| results.curve(case, &variant, metric));
     ratios(&adaptive, &fixed).remove(&SEARCH_BATCH)
 }
 
 /// The batch size at which the simple β takes the fewest iterations, if batches on both sides of it
 /// are known to take more.
 pub(crate) fn measured_saturation(results: &Results, case: &Case) -> Option<usize> {
-    let nag = results.curve(case, Variant::Nag, Iterations);
-    let (&m, best) = nag.iter().min_by(|a, b| a.1.median.total_cmp(&b.1.median))?;
-    let inside = (m == 1 || nag.range(..m).next().is_some()) && nag.range(m + 1..).next().is_some();
-    (best.converged && inside).then_some(m)
+    let nag = results.curve(case, &Variant::Nag, Iterations);
+    let (&m, best) = nag.iter().min_by(|(_, a), (_, b)| a.median.total_cmp(&b.median))?;
+    let is_bounded_below = m == 1 || nag.range(..m).next().is_some();
+    let is_bounded_above = nag.range(m + 1..).next().is_some();
+    (best.converged && is_bounded_below && is_bounded_above).then_some(m)
 }
 
 fn prediction(results: &Results, case: &Case) -> Option<Ratio> {
     let factor = saturation(results, case) as f64 / measured_saturation(results, case)? as f64;
-    Some(match results.estimates[case].settled {
-        true => Ratio { least: factor.max(1.0 / factor), most: factor.max(1.0 / factor) },
-        false => Ratio { least: factor.max(1.0), most: f64::INFINITY },
+    Some(if results.estimates[case].settled {
+        Ratio::exactly(factor.max(1.0 / factor))
+    } else {
+        Ratio::at_least(factor.max(1.0))
     })
 }
 
@@ -235,7 +204,10 @@ mod tests {
     /// One case with blocks of 1 that is predicted to saturate at 4. A run is its method, batch
     /// size and iterations, which are negative if it spent its budget.
     fn verdicts(runs: &[(&str, usize, i64)]) -> Vec<String> {
-        let (data, sampler, solver) = ("d".to_string(), "uniform".to_string(), Solver::Cd);
+        let data = "d".to_string();
+        let sampler = "uniform".to_string();
+        let solver = Solver::Cd;
+
         let record = |&(method, batch_size, iterations): &(&str, usize, i64)| Record {
             data: data.clone(),
             solver,
@@ -258,18 +230,17 @@ mod tests {
             settings: String::new(),
         };
         let records = runs.iter().map(record).collect();
-        let (block_size, kappa, settled, saturation, blocks) = (1, 64.0, true, 4, 0);
-        let settings = String::new();
+
         let estimate = Estimate {
             data,
             solver,
             sampler,
-            block_size,
-            kappa,
-            settled,
-            saturation,
-            blocks,
-            settings,
+            block_size: 1,
+            kappa: 64.0,
+            settled: true,
+            saturation: 4,
+            blocks: 0,
+            settings: String::new(),
         };
         let results = Results::new(records, [(estimate.case(), estimate)].into());
         CLAIMS.iter().map(|claim| claim.verdict(&results)).collect()

@@ -20,14 +20,17 @@ impl Workers {
     /// Does `work` on every job and hands each result to `keep`. The first error stops the rest.
     pub fn run<J: Display + Sync, T>(
         self,
-        (stage, jobs): (&'static str, &[&J]),
+        stage: &'static str,
+        jobs: &[&J],
         work: impl Fn(&J) -> Result<T> + Sync,
         keep: impl FnMut(T) -> Result<()> + Send,
     ) -> Result<()> {
         // It draws only on a terminal.
         let style = ProgressStyle::with_template("{prefix} {bar:30} {pos}/{len} {elapsed} {msg}")?;
         let bar = ProgressBar::new(jobs.len() as u64).with_style(style).with_prefix(stage);
-        let (next, keep) = (AtomicUsize::new(0), Mutex::new(keep));
+
+        let next = AtomicUsize::new(0);
+        let keep = Mutex::new(keep);
         let take_jobs = || {
             while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
                 bar.set_message(job.to_string());
@@ -41,6 +44,7 @@ impl Workers {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).build()?;
             pool.install(take_jobs).inspect_err(|_| next.store(jobs.len(), Ordering::Relaxed))
         };
+
         let outcome = std::thread::scope(|scope| {
             let count = self.count.min(jobs.len());
             let handles: Vec<_> = (0..count).map(|_| scope.spawn(worker)).collect();

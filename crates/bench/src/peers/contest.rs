@@ -1,5 +1,6 @@
 //! One kernel ridge problem, and the running and checking of contestants on it.
 
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -20,8 +21,12 @@ const RIVAL_BYTES: u64 = 16 << 30;
 const RANKS: [usize; 13] = [64, 128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144, 8192];
 /// The search for a rank goes on past one that takes up to this many times the best time.
 const NOISE: f64 = 1.1;
-/// A run is repeated, up to five times, until it has had this long. The fastest counts.
+/// A run is repeated until it has had this long, or has run [`MOST_REPEATS`] times. The fastest
+/// counts.
 const REPEAT_SECONDS: f64 = 12.0;
+const MOST_REPEATS: usize = 5;
+/// The ridge for each row, where a problem sets none.
+const RIDGE_PER_ROW: f64 = 1e-6;
 
 /// A table and the settings of a fit.
 #[derive(Clone, Copy)]
@@ -43,12 +48,36 @@ pub(super) enum Rows {
     Random(usize),
 }
 
+/// A problem whose rows are stored where every contestant finds them.
 pub(super) struct Contest<'a> {
     peers: &'a Peers,
     pub title: String,
     pub job: Job,
     x: Matrix,
     y: Matrix,
+}
+
+impl Spec {
+    /// The standardised features and the centred targets.
+    fn load(&self, folder: &Path) -> Result<(Matrix, Matrix)> {
+        let sample = if let Rows::Random(count) = self.rows { Some(count) } else { None };
+        let table = data::load(&folder.join(self.file), sample)?;
+        let mut x = table.features;
+        if let Rows::First(count) = self.rows {
+            let first = x.view().subrows(0, count.min(x.nrows()));
+            x = sketchmo::Scaling::standard(&first)?.apply(&first)?;
+        }
+
+        // Further targets are other functions of the first, so they are as rough as it is.
+        let first = table.targets.col(0);
+        let target = |i: usize, j| if j == 0 { first[i] } else { (j as f64 * first[i]).sin() };
+        let mut y = Matrix::from_fn(x.nrows(), self.targets, target);
+        for j in 0..self.targets {
+            let mean = data::mean(y.col(j));
+            y.col_mut(j).iter_mut().for_each(|value| *value -= mean);
+        }
+        Ok((x, y))
+    }
 }
 
 impl Outcome {
@@ -69,29 +98,17 @@ impl Outcome {
 impl<'a> Contest<'a> {
     /// Standardises the features, centres the target, and stores both for the contestants.
     pub fn new(peers: &'a Peers, spec: Spec) -> Result<Self> {
-        let random = if let Rows::Random(count) = spec.rows { Some(count) } else { None };
-        let data::Standardised { features: mut x, targets } =
-            data::load(&peers.data.join(spec.file), random)?;
-        if let Rows::First(count) = spec.rows {
-            let first = x.view().subrows(0, count.min(x.nrows()));
-            x = sketchmo::Scaling::standard(&first)?.apply(&first)?;
-        }
-        // Further targets are other functions of the first, so they are as rough as it is.
-        let target =
-            |i, j| if j == 0 { targets[(i, 0)] } else { (j as f64 * targets[(i, 0)]).sin() };
-        let (n, mut y) = (x.nrows(), Matrix::from_fn(x.nrows(), spec.targets, target));
-        for j in 0..spec.targets {
-            let mean = data::mean(y.col(j));
-            y.col_mut(j).iter_mut().for_each(|value| *value -= mean);
-        }
+        let (x, y) = spec.load(&peers.data)?;
         for (name, matrix) in [("x.npy", &x), ("y.npy", &y)] {
             sketchmo_io::write_atomically(peers.out.join(name), |out| {
                 MatrixFormat::Npy.write(out, matrix)
             })?;
         }
-        let (Spec { name, kernel, gamma, .. }, ridge) =
-            (spec, spec.ridge.unwrap_or(1e-6 * n as f64));
-        let shown = spec.ridge.map_or("1e-6·n".to_string(), |ridge| ridge.to_string());
+
+        let Spec { name, kernel, gamma, .. } = spec;
+        let n = x.nrows();
+        let ridge = spec.ridge.unwrap_or(RIDGE_PER_ROW * n as f64);
+        let shown = spec.ridge.map_or(format!("{RIDGE_PER_ROW:e}·n"), |ridge| ridge.to_string());
         let title = format!("{name}, n = {n}, {kernel}, γ = {gamma}, λ = {shown}");
         let job = Job {
             folder: peers.out.clone(),
@@ -116,37 +133,45 @@ impl<'a> Contest<'a> {
     /// Runs a peer, unless it says that its matrices do not fit in memory.
     pub fn peer(&self, name: &str) -> Result<Option<Outcome>> {
         let job = serde_json::to_string(&self.job)?;
-        if !self.peers.ask::<bool>(&format!("{name}-fits"), &job)? {
+        if !self.peers.python.ask::<bool>(&format!("{name}-fits"), &job)? {
             return Ok(None);
         }
-        self.fastest(|| self.peers.ask(name, &job)).map(Some)
+        self.fastest(|| self.peers.python.ask(name, &job)).map(Some)
     }
 
     /// Runs `method` at one rank, for at most `seconds`.
     pub fn at_rank(&self, method: &str, rank: Option<usize>, seconds: f64) -> Result<Outcome> {
-        let (max_seconds, max_memory) = (Some(seconds), Some(RIVAL_BYTES));
-        self.ours(&Job { method: method.into(), rank, max_seconds, max_memory, ..self.job.clone() })
+        self.ours(&Job {
+            method: method.into(),
+            rank,
+            max_seconds: Some(seconds),
+            max_memory: Some(RIVAL_BYTES),
+            ..self.job.clone()
+        })
     }
 
     /// Runs `method` at its best rank: walks from the rank nearest to `guess` while that gains.
     pub fn at_best_rank(&self, method: &str, guess: usize, patience: f64) -> Result<Outcome> {
         let run = |place: usize, seconds: f64| self.at_rank(method, Some(RANKS[place]), seconds);
-        let places = 0..RANKS.len();
-        let first = places.clone().min_by_key(|&p| RANKS[p].abs_diff(guess)).context("no ranks")?;
+        let nearest = (0..RANKS.len()).min_by_key(|&place| RANKS[place].abs_diff(guess));
+        let first = nearest.context("no ranks")?;
         let mut best = run(first, patience)?;
-        for step in [1, -1] {
-            let (mut place, before) = (first, best.time());
-            while let Some(next) =
-                place.checked_add_signed(step).filter(|next| places.contains(next))
-            {
+
+        let upwards = Vec::from_iter(first + 1..RANKS.len());
+        let downwards = Vec::from_iter((0..first).rev());
+        for walk in [upwards, downwards] {
+            let time_before = best.time();
+            for place in walk {
                 let limit = patience.min(NOISE * best.time());
-                let outcome = run(next, limit)?;
+                let outcome = run(place, limit)?;
                 if outcome.time() > limit {
                     break;
                 }
-                (place, best) = (next, best.or_faster(outcome));
+                best = best.or_faster(outcome);
             }
-            if NOISE * best.time() < before {
+
+            // After a clear gain in one direction, the other has none.
+            if NOISE * best.time() < time_before {
                 break;
             }
         }
@@ -159,7 +184,10 @@ impl<'a> Contest<'a> {
         let kernel = Kernel::new(self.job.kernel.parse()?, &[self.job.gamma])?;
         let k = KernelMatrix::new(&kernel, &self.x)?;
         let w = Reader::new().dense(self.job.folder.join("w.npy"), &mut Vec::new())?;
-        let (a, mut residual) = (Shifted::new(&k, self.job.ridge), Matrix::default());
+
+        // r = y − (K + λI)·w
+        let a = Shifted::new(&k, self.job.ridge);
+        let mut residual = Matrix::default();
         let problem = Problem::symmetric(&a, &self.y)?;
         problem.residual(&mut residual, &w, &mut Work::default());
         Ok(Outcome { residual: problem.relative(&residual), ..outcome })
@@ -167,9 +195,11 @@ impl<'a> Contest<'a> {
 
     fn fastest(&self, run: impl Fn() -> Result<Outcome>) -> Result<Outcome> {
         let mut best = self.checked(&run)?;
-        for _ in 1..((REPEAT_SECONDS / best.seconds).ceil() as usize).min(5) {
+        let repeats = (REPEAT_SECONDS / best.seconds).ceil() as usize;
+        for _ in 1..repeats.min(MOST_REPEATS) {
             best = best.or_faster(self.checked(&run)?);
         }
+
         let Outcome { method, rank, detail, seconds, residual, .. } = &best;
         eprintln!(
             "{}: {method}, rank {}, {detail}: {seconds:.2} s to {residual:.1e}",

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 
+use super::Peers;
 use super::contest::{Contest, Rows, Spec};
+use super::standings::Standings;
 use super::worker::{Job, Outcome};
-use super::{Peers, table};
 use crate::document::Block;
-use crate::plot::{Panel, Series, Style, log_plot};
+use crate::plot::log_plot;
 
 const CALIFORNIA: Spec = Spec {
     name: "California",
@@ -18,6 +19,7 @@ const CALIFORNIA: Spec = Spec {
     targets: 1,
 };
 const CASP: Spec = Spec { name: "CASP", file: "casp.csv", gamma: 0.5, ..CALIFORNIA };
+const CASP_SAMPLE: Spec = Spec { rows: Rows::Random(16_384), ..CASP };
 const IJCNN: Spec = Spec {
     name: "ijcnn1",
     file: "ijcnn1.csv.gz",
@@ -27,116 +29,96 @@ const IJCNN: Spec = Spec {
 };
 const COVTYPE: Spec = Spec { name: "Covtype", file: "covtype.csv.gz", ..CALIFORNIA };
 
-const COLUMNS: [&str; 7] =
-    ["solver", "as run", "seconds", "time over the first row's", "passes", "peak MB", "residual"];
+/// Multiples of the default's time after which a slower contestant is stopped: one of our other
+/// methods, PCG in the search for its rank, and a method that lacks an ingredient.
+const METHOD_PATIENCE: f64 = 1.5;
+const RANK_PATIENCE: f64 = 10.0;
+const ABLATION_PATIENCE: f64 = 6.0;
 
-fn row(label: &str, outcome: &Outcome, first: &Outcome) -> [String; 7] {
-    let (bound, rank) = (
-        if outcome.converged() { "" } else { "over " },
-        outcome.rank.map(|rank| format!("rank {rank}, ")),
-    );
-    let shown = |value: Option<f64>, digits: usize| {
-        value.map_or("–".to_string(), |value| format!("{value:.digits$}"))
+/// A command of `peers.py`, and its name in the tables.
+struct Peer {
+    label: &'static str,
+    command: &'static str,
+}
+
+const NUMPY: Peer = Peer { label: "NumPy PCG, best rank", command: "numpy-pcg" };
+const SCIKIT_LEARN: Peer = Peer { label: "scikit-learn", command: "scikit-learn" };
+
+/// Runs `auto`, our other methods and the given peers on one problem.
+fn race(peers: &Peers, spec: Spec, rivals: &[Peer]) -> Result<Standings> {
+    let contest = Contest::new(peers, spec)?;
+    let auto = contest.ours(&contest.job)?;
+    let seconds = auto.seconds;
+    let likely_rank = 3 * auto.rank.unwrap_or(0) / 2;
+    let pcg = contest.at_best_rank("cg", likely_rank, RANK_PATIENCE * seconds)?;
+
+    // A machine's speed drifts over minutes, so the two are also run back to back.
+    let auto = auto.or_faster(contest.ours(&contest.job)?);
+    let pcg_again = contest.at_rank("cg", pcg.rank, pcg.seconds)?;
+    let default_has_blocks = auto.method == "neighbour-cg";
+    let mut standings = Standings::new(&contest.title);
+    standings.add("sketchmo, default", auto);
+    standings.add("our PCG, best rank", pcg.or_faster(pcg_again));
+
+    let named = |method: &str| Job {
+        method: method.into(),
+        max_seconds: Some(METHOD_PATIENCE * seconds),
+        ..contest.job.clone()
     };
-    [
-        label.to_string(),
-        format!("{}, {}{}", outcome.method, rank.unwrap_or_default(), outcome.detail),
-        format!("{bound}{:.2}", outcome.seconds),
-        format!("{bound}{:.2}", outcome.seconds / first.seconds),
-        shown(outcome.passes, 1),
-        shown(outcome.peak_bytes.map(|bytes| bytes / 1e6), 0),
-        format!("{:.1e}", outcome.residual),
-    ]
-}
-
-fn compared(title: &str, field: &[(impl AsRef<str>, Outcome)]) -> [Block; 2] {
-    let rows = field.iter().map(|(label, outcome)| row(label.as_ref(), outcome, &field[0].1));
-    [Block::Paragraph(format!("{title}:")), table(COLUMNS, rows)]
-}
-
-/// Runs `auto`, our other methods and the named peers on each problem.
-fn race(
-    peers: &Peers,
-    specs: &[Spec],
-    rivals: &[(&'static str, &str)],
-) -> Result<(Vec<Block>, Vec<Panel>)> {
-    let (mut blocks, mut panels) = (Vec::new(), Vec::new());
-    for &spec in specs {
-        let contest = Contest::new(peers, spec)?;
-        let auto = contest.ours(&contest.job)?;
-        let (rank, seconds) = (auto.rank.unwrap_or(0), auto.seconds);
-        let named = |method: &str| Job {
-            method: method.into(),
-            max_seconds: Some(1.5 * seconds),
-            ..contest.job.clone()
-        };
-        let pcg = contest.at_best_rank("cg", 3 * rank / 2, 10.0 * seconds)?;
-        // A machine's speed drifts over minutes, so the two are also run back to back.
-        let auto = auto.or_faster(contest.ours(&contest.job)?);
-        let again = contest.at_rank("cg", pcg.rank, pcg.seconds)?;
-        let pcg = pcg.or_faster(again);
-        let mut field = vec![("sketchmo, default", auto.clone()), ("our PCG, best rank", pcg)];
-        field.push(("our chained descent", contest.ours(&named("chained-cd"))?));
-        if auto.method != "neighbour-cg" {
-            field.push(("our neighbour CG", contest.ours(&named("neighbour-cg"))?));
-        }
-        for (label, name) in rivals {
-            field.extend(contest.peer(name)?.map(|outcome| (*label, outcome)));
-        }
-        blocks.extend(compared(&contest.title, &field));
-        let series = field.iter().enumerate().map(|(colour, (label, outcome))| {
-            let points = outcome.history.iter().copied().filter(|&(_, residual)| residual < 1.0);
-            let points = points.chain([(outcome.seconds, outcome.residual.max(1e-8))]);
-            Series {
-                label: label.to_string(),
-                style: Style::Line(colour),
-                points: points.map(Into::into).collect(),
-            }
-        });
-        let (x_label, y_label) = ("seconds".to_string(), "relative residual".to_string());
-        let title = contest.title.replace(", rbf", "");
-        panels.push(Panel { title, x_label, y_label, series: series.collect(), mark: None });
+    standings.add("our chained descent", contest.ours(&named("chained-cd"))?);
+    if !default_has_blocks {
+        standings.add("our neighbour CG", contest.ours(&named("neighbour-cg"))?);
     }
-    Ok((blocks, panels))
+
+    for rival in rivals {
+        if let Some(outcome) = contest.peer(rival.command)? {
+            standings.add(rival.label, outcome);
+        }
+    }
+    Ok(standings)
 }
 
-fn drawn(name: &str, (mut blocks, panels): (Vec<Block>, Vec<Panel>)) -> Result<Vec<Block>> {
+/// The table of each race, and one figure of them all.
+fn with_figure(name: &str, races: &[Standings]) -> Result<Vec<Block>> {
     let title = "Residual against time, set-up included".to_string();
-    blocks.push(Block::Figure {
-        file: format!("peers-{name}.svg"),
-        svg: log_plot(&title, 2, &panels)?,
-        title,
-    });
+    let panels: Vec<_> = races.iter().map(Standings::panel).collect();
+    let svg = log_plot(&title, 2, &panels)?;
+
+    let mut blocks: Vec<_> = races.iter().flat_map(Standings::blocks).collect();
+    blocks.push(Block::Figure { file: format!("peers-{name}.svg"), title, svg });
     Ok(blocks)
 }
 
-const NUMPY: (&str, &str) = ("NumPy PCG, best rank", "numpy-pcg");
-
 pub(super) fn california(peers: &Peers) -> Result<Vec<Block>> {
-    let paper = [Spec { ridge: Some(0.16), ..CALIFORNIA }];
     // A direct solve takes the same time for any ridge, so scikit-learn runs once.
-    let (mut blocks, mut panels) = race(peers, &paper, &[NUMPY, ("scikit-learn", "scikit-learn")])?;
-    let second = race(peers, &[CALIFORNIA], &[NUMPY])?;
-    blocks.extend(second.0);
-    panels.extend(second.1);
-    drawn("california", (blocks, panels))
+    let races = [
+        race(peers, Spec { ridge: Some(0.16), ..CALIFORNIA }, &[NUMPY, SCIKIT_LEARN])?,
+        race(peers, CALIFORNIA, &[NUMPY])?,
+    ];
+    with_figure("california", &races)
 }
 
 pub(super) fn large(peers: &Peers) -> Result<Vec<Block>> {
-    let specs = [CASP, IJCNN, Spec { rows: Rows::Random(100_000), ..COVTYPE }];
-    drawn("large", race(peers, &specs, &[NUMPY])?)
+    let races = [
+        race(peers, CASP, &[NUMPY])?,
+        race(peers, IJCNN, &[NUMPY])?,
+        race(peers, Spec { rows: Rows::Random(100_000), ..COVTYPE }, &[NUMPY])?,
+    ];
+    with_figure("large", &races)
 }
 
 pub(super) fn kernels(peers: &Peers) -> Result<Vec<Block>> {
-    let casp = Spec { rows: Rows::Random(16_384), ..CASP };
-    let specs = [Spec { kernel: "laplacian", ..CALIFORNIA }, Spec { kernel: "matern32", ..casp }];
-    Ok(race(peers, &specs, &[])?.0)
+    let laplacian = race(peers, Spec { kernel: "laplacian", ..CALIFORNIA }, &[])?;
+    let matern = race(peers, Spec { kernel: "matern32", ..CASP_SAMPLE }, &[])?;
+    Ok([laplacian.blocks(), matern.blocks()].concat())
 }
 
 pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
-    let contest = Contest::new(peers, Spec { rows: Rows::Random(16_384), ..CASP })?;
+    let contest = Contest::new(peers, CASP_SAMPLE)?;
     let auto = contest.ours(&contest.job)?;
-    let base = Job { max_seconds: Some(6.0 * auto.seconds), ..contest.job.clone() };
+    let base = Job { max_seconds: Some(ABLATION_PATIENCE * auto.seconds), ..contest.job.clone() };
+
+    // Each of these adds one ingredient to the one before.
     let text = |text: &str| Some(text.to_string());
     let uniform =
         Job { method: "cd".into(), block_size: Some(512), batch_size: Some(4), ..base.clone() };
@@ -144,6 +126,7 @@ pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
     let deflated = Job { rank: Some(512), ..momentum.clone() };
     let neighbours = Job { sampler: text("neighbours"), ..deflated.clone() };
     let chained = Job { method: "chained-cd".into(), beta: text("0"), ..neighbours.clone() };
+
     let steps = [
         ("default, in f64 throughout", Job { double: true, ..base.clone() }),
         (
@@ -162,39 +145,41 @@ pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
         ("chained rather than averaged, no momentum", chained.clone()),
         ("and momentum by line search", Job { beta: text("line-search"), ..chained }),
     ];
-    let mut field = vec![("default", auto)];
+
+    let mut standings = Standings::new(&contest.title);
+    standings.add("default", auto);
     for (label, job) in steps {
-        field.push((label, contest.ours(&job)?));
+        standings.add(label, contest.ours(&job)?);
     }
-    Ok(compared(&contest.title, &field).into())
+    Ok(standings.blocks())
 }
 
-/// Runs `auto` on each problem.
-fn series(
-    peers: &Peers,
-    specs: impl IntoIterator<Item = (String, Spec)>,
-) -> Result<Vec<(String, Outcome)>> {
-    let run = |(label, spec)| {
-        let contest = Contest::new(peers, spec)?;
-        Ok((label, contest.ours(&contest.job)?))
-    };
-    specs.into_iter().map(run).collect()
+fn default_fit(peers: &Peers, spec: Spec) -> Result<Outcome> {
+    let contest = Contest::new(peers, spec)?;
+    contest.ours(&contest.job)
 }
 
 pub(super) fn scaling(peers: &Peers) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     for spec in [CALIFORNIA, CASP] {
-        let specs = [("one target", 1), ("ten targets", 10)]
-            .map(|(label, targets)| (label.to_string(), Spec { targets, ..spec }));
-        blocks.extend(compared(spec.name, &series(peers, specs)?));
+        let mut by_targets = Standings::new(spec.name);
+        by_targets.add("one target", default_fit(peers, spec)?);
+        by_targets.add("ten targets", default_fit(peers, Spec { targets: 10, ..spec })?);
+        blocks.extend(by_targets.blocks());
     }
-    let sizes = [12_500, 25_000, 50_000]
-        .map(|n| (format!("n = {n}"), Spec { rows: Rows::Random(n), ..COVTYPE }));
-    blocks.extend(compared("Random rows of Covtype", &series(peers, sizes)?));
+
+    let mut by_rows = Standings::new("Random rows of Covtype");
+    for n in [12_500, 25_000, 50_000] {
+        let outcome = default_fit(peers, Spec { rows: Rows::Random(n), ..COVTYPE })?;
+        by_rows.add(&format!("n = {n}"), outcome);
+    }
+    blocks.extend(by_rows.blocks());
     Ok(blocks)
 }
 
 pub(super) fn covtype(peers: &Peers) -> Result<Vec<Block>> {
     let contest = Contest::new(peers, COVTYPE)?;
-    Ok(compared(&contest.title, &[("sketchmo, default", contest.ours(&contest.job)?)]).into())
+    let mut standings = Standings::new(&contest.title);
+    standings.add("sketchmo, default", contest.ours(&contest.job)?);
+    Ok(standings.blocks())
 }

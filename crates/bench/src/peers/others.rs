@@ -1,9 +1,11 @@
 //! The comparisons that are not fits: a product, a tall system and reading a table.
 
+use std::fs::File;
 use std::hint::black_box;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
+use flate2::read::GzDecoder;
 use sketchmo::kernels::KernelMatrix;
 use sketchmo::linalg::{Axis, MatRef, Operator, Precision, SymmetricOperator};
 use sketchmo::sketch::Stream;
@@ -13,10 +15,40 @@ use sketchmo_io::{Reader, Selection};
 use super::{Peers, table};
 use crate::document::Block;
 
-/// The least time of at least three runs, which together take at least three seconds.
-fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
+/// A task is repeated at least this often, and for at least this long. `peers.py` does the same.
+const LEAST_RUNS: usize = 3;
+const LEAST_SECONDS: f64 = 3.0;
+
+/// The times that we and one peer took for a task.
+struct Comparison {
+    task: String,
+    our_seconds: f64,
+    peer: &'static str,
+    peer_seconds: f64,
+}
+
+pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
+    let mut stream = Stream::new(0, "peers", 0);
+    let mut comparisons = kernel_products(peers, &mut stream)?;
+    comparisons.extend(tall_system(peers, &mut stream)?);
+    comparisons.push(reading(peers)?);
+
+    let rows = comparisons.into_iter().map(|comparison| {
+        [
+            comparison.task,
+            format!("{:.3}", comparison.our_seconds),
+            comparison.peer.to_string(),
+            format!("{:.3}", comparison.peer_seconds),
+            format!("{:.3}", comparison.peer_seconds / comparison.our_seconds),
+        ]
+    });
+    Ok(vec![table(["task", "our seconds", "peer", "its seconds", "its time over ours"], rows)])
+}
+
+/// The least time of several runs.
+pub(super) fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
     let mut times = Vec::new();
-    while times.len() < 3 || times.iter().sum::<f64>() < 3.0 {
+    while times.len() < LEAST_RUNS || times.iter().sum::<f64>() < LEAST_SECONDS {
         let clock = Instant::now();
         run()?;
         times.push(clock.elapsed().as_secs_f64());
@@ -24,73 +56,74 @@ fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
     Ok(times.into_iter().fold(f64::INFINITY, f64::min))
 }
 
-pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
-    let (mut stream, mut rows) = (Stream::new(0, "peers", 0), Vec::new());
-    let mut add = |task: &str, ours: f64, peer: &str, theirs: f64| {
-        let [ours, theirs, ratio] =
-            [ours, theirs, theirs / ours].map(|value| format!("{value:.3}"));
-        rows.push([task.to_string(), ours, peer.to_string(), theirs, ratio]);
-    };
-
+fn kernel_products(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
     let n = 12_000;
     let points = Matrix::from_fn(n, 8, |_, _| stream.normal());
     let matrix = KernelMatrix::new(&Kernel::new(Family::Rbf, &[0.1])?, &points)?;
-    let (v, all) = (Matrix::from_fn(n, 1, |_, _| stream.normal()), Vec::from_iter(0..n));
-    let (mut out, numpy) = (Matrix::zeros(n, 1), peers.ask("product", &n.to_string())?);
+    let weights = Matrix::from_fn(n, 1, |_, _| stream.normal());
+    let columns = Vec::from_iter(0..n);
+    let mut out = Matrix::zeros(n, 1);
+
+    let peer_seconds = peers.python.ask("product", &n.to_string())?;
+    let mut comparisons = Vec::new();
     for (name, precision) in [("f64", Precision::Double), ("f32", Precision::Single)] {
-        let ours = fastest(|| {
-            ensure!(
-                matrix.add_columns(&mut out, &all, &v, precision) >= (n * n) as u64,
-                "entries were skipped"
-            );
+        let our_seconds = fastest(|| {
+            let touched = matrix.add_columns(&mut out, &columns, &weights, precision);
+            ensure!(touched >= (n * n) as u64, "entries were skipped");
             Ok(())
         })?;
-        add(
-            &format!("RBF product in {name}, 8 features, all {n}² entries"),
-            ours,
-            "NumPy K @ v, stored in f64",
-            numpy,
-        );
+        comparisons.push(Comparison {
+            task: format!("RBF product in {name}, 8 features, all {n}² entries"),
+            our_seconds,
+            peer: "NumPy K @ v, stored in f64",
+            peer_seconds,
+        });
     }
+    Ok(comparisons)
+}
 
-    let (m, n) = (200_000, 500);
-    let entries: Vec<f64> = (0..m * n).map(|_| stream.normal()).collect();
-    let (view, mut b) = (MatRef::from_row_major_slice(&entries, m, n), Matrix::default());
-    let (a, lsqr) = (Dense::new(&view), peers.ask("lsqr", &format!("{m},{n}"))?);
-    a.multiply(Axis::Rows, &mut b, &Matrix::from_fn(n, 1, |_, _| stream.normal()));
+fn tall_system(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
+    let nrows = 200_000;
+    let ncols = 500;
+    let entries: Vec<f64> = (0..nrows * ncols).map(|_| stream.normal()).collect();
+    let view = MatRef::from_row_major_slice(&entries, nrows, ncols);
+    let a = Dense::new(&view);
+    let mut b = Matrix::default();
+    a.multiply(Axis::Rows, &mut b, &Matrix::from_fn(ncols, 1, |_, _| stream.normal()));
+
+    let peer_seconds = peers.python.ask("lsqr", &format!("{nrows},{ncols}"))?;
+    let mut comparisons = Vec::new();
     for method in [MethodName::Kaczmarz, MethodName::Auto] {
         let options = Options::new().method(method).tolerance(1e-8);
-        let ours = fastest(|| {
-            ensure!(
-                sketchmo::solve(&a, &b, &options)?.report.converged(),
-                "{method} did not converge"
-            );
+        let our_seconds = fastest(|| {
+            let solution = sketchmo::solve(&a, &b, &options)?;
+            ensure!(solution.report.converged(), "{method} did not converge");
             Ok(())
         })?;
-        add(
-            &format!("Gaussian {m} × {n}, consistent, to 1e-8, by {method}"),
-            ours,
-            "SciPy lsqr",
-            lsqr,
-        );
+        comparisons.push(Comparison {
+            task: format!("Gaussian {nrows} × {ncols}, consistent, to 1e-8, by {method}"),
+            our_seconds,
+            peer: "SciPy lsqr",
+            peer_seconds,
+        });
     }
+    Ok(comparisons)
+}
 
-    let path = peers.data.join("covtype.csv.gz");
+fn reading(peers: &Peers) -> Result<Comparison> {
+    let packed = File::open(peers.data.join("covtype.csv.gz"))?;
     let plain = peers.out.join("covtype.csv");
-    std::io::copy(
-        &mut flate2::read::GzDecoder::new(std::fs::File::open(path)?),
-        &mut std::fs::File::create(&plain)?,
-    )?;
-    let ours = fastest(|| {
+    std::io::copy(&mut GzDecoder::new(packed), &mut File::create(&plain)?)?;
+
+    let our_seconds = fastest(|| {
         let notes = &mut Vec::new();
         black_box(Reader::new().table(&plain, notes)?.dataset(&Selection::new(), notes)?);
         Ok(())
     })?;
-    add(
-        "Reading Covtype's CSV into a matrix",
-        ours,
-        "pandas read_csv",
-        peers.ask("read", &plain.to_string_lossy())?,
-    );
-    Ok(vec![table(["task", "our seconds", "peer", "its seconds", "its time over ours"], rows)])
+    Ok(Comparison {
+        task: "Reading Covtype's CSV into a matrix".to_string(),
+        our_seconds,
+        peer: "pandas read_csv",
+        peer_seconds: peers.python.ask("read", &plain.to_string_lossy())?,
+    })
 }

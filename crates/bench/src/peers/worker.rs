@@ -44,30 +44,49 @@ pub(super) struct Outcome {
     pub residual: f64,
 }
 
+impl Job {
+    fn estimator(&self) -> Result<KernelRidge> {
+        let sampler = self.sampler.as_deref().map(str::parse::<SamplerName>).transpose()?;
+        let beta = self.beta.as_deref().map(str::parse::<BetaRule>).transpose()?;
+        let options = Options::new()
+            .method(self.method.parse::<MethodName>()?)
+            .rank(self.rank)
+            .block_size(self.block_size)
+            .batch_size(self.batch_size)
+            .sampler(sampler)
+            .beta(beta)
+            .precision(self.double.then_some(Precision::Double))
+            .max_seconds(self.max_seconds)
+            .max_memory(self.max_memory);
+
+        // The rows arrive standardised and the targets centred, as they do for the peers.
+        Ok(KernelRidge::new(self.kernel.parse()?)
+            .gamma(self.gamma)
+            .ridge(self.ridge)
+            .standardize(false)
+            .intercept(false)
+            .options(options))
+    }
+}
+
+/// Runs the [`Job`] in this JSON text, and prints its [`Outcome`].
 pub(super) fn work(job: &str) -> Result<()> {
     let job: Job = serde_json::from_str(job)?;
     let read = |name: &str| Reader::new().dense(job.folder.join(name), &mut Vec::new());
-    let (x, y) = (read("x.npy")?, read("y.npy")?);
-    let options = Options::new()
-        .method(job.method.parse::<MethodName>()?)
-        .rank(job.rank)
-        .block_size(job.block_size)
-        .batch_size(job.batch_size)
-        .sampler(job.sampler.map(|name| name.parse::<SamplerName>()).transpose()?)
-        .beta(job.beta.map(|rule| rule.parse::<BetaRule>()).transpose()?)
-        .precision(job.double.then_some(Precision::Double))
-        .max_seconds(job.max_seconds)
-        .max_memory(job.max_memory);
-    let estimator = KernelRidge::new(job.kernel.parse()?).gamma(job.gamma).ridge(job.ridge);
-    let estimator = estimator.standardize(false).intercept(false).options(options);
+    let x = read("x.npy")?;
+    let y = read("y.npy")?;
+    let estimator = job.estimator()?;
 
-    let (clock, mut history) = (Instant::now(), Vec::new());
+    let mut history = Vec::new();
     let mut record = |at: &Progress<'_>| {
         history.extend(at.measured.then_some((at.seconds, at.residual)));
         ControlFlow::Continue(())
     };
+    let clock = Instant::now();
     let fit = estimator.fit_with(&x, &y, None, Control::new().observer(&mut record))?;
-    let (seconds, method) = (clock.elapsed().as_secs_f64(), fit.report.description);
+    let seconds = clock.elapsed().as_secs_f64();
+
+    let method = fit.report.description;
     let blocks = method.sampler.map(|_| format!("blocks of {}, ", method.block_size));
     let outcome = Outcome {
         detail: format!("{}{} iterations", blocks.unwrap_or_default(), fit.report.iterations),
@@ -75,19 +94,13 @@ pub(super) fn work(job: &str) -> Result<()> {
         rank: method.rank,
         seconds,
         passes: Some(fit.report.passes),
-        peak_bytes: peak_bytes(),
+        peak_bytes: crate::machine::peak_bytes(),
         history,
         residual: 0.0,
     };
+
     let w = fit.model.coefficients();
     sketchmo_io::write_atomically(job.folder.join("w.npy"), |out| MatrixFormat::Npy.write(out, w))?;
     println!("{}", serde_json::to_string(&outcome)?);
     Ok(())
-}
-
-/// The most memory that this process has had resident, where Linux tells.
-fn peak_bytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(1024.0 * line.split_whitespace().next()?.parse::<f64>().ok()?)
 }
