@@ -4,14 +4,18 @@ use anyhow::{Result, ensure};
 use serde_json::Value;
 
 /// What each crate may depend on, without the prefix `sketchmo-`. Tests may use more.
-const ALLOWED: [(&str, &[&str]); 16] = [
+const ALLOWED: &[(&str, &[&str])] = &[
     ("linalg", &[]),
     ("sketch", &["linalg"]),
     ("contraction", &["linalg", "sketch"]),
     ("momentum", &["contraction"]),
     ("accel-baselines", &["contraction"]),
     ("kernels", &["linalg"]),
-    ("sketchmo", &["linalg", "sketch", "contraction", "momentum", "accel-baselines", "kernels"]),
+    ("gp", &["linalg", "sketch", "contraction", "momentum", "kernels"]),
+    (
+        "sketchmo",
+        &["linalg", "sketch", "contraction", "momentum", "accel-baselines", "kernels", "gp"],
+    ),
     ("io", &["linalg", "sketchmo"]),
     ("mpi", &["linalg"]),
     ("cli", &["sketchmo", "io", "mpi"]),

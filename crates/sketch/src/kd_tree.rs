@@ -19,6 +19,9 @@ pub(crate) struct KdTree {
     /// The place of each index.
     pub places: Vec<usize>,
     pub leaves: Vec<Leaf>,
+    /// What the points were centred on, and what half of each difference was multiplied by.
+    centre: Vec<f64>,
+    scale: f64,
 }
 
 /// A run of places, and the least and greatest value of each feature in it.
@@ -50,7 +53,18 @@ impl KdTree {
             places[index] = place;
         }
         let points = Matrix::from_fn(unsorted.nrows(), n, |f, place| unsorted[(f, indices[place])]);
-        Self { points, indices, places, leaves }
+        let centre = rows.row(0).iter().copied().collect();
+        Self { points, indices, places, leaves, centre, scale }
+    }
+
+    /// Any point with the same features, centred, scaled and padded as the tree's own are.
+    pub fn locate(&self, point: &[f64]) -> Vec<f32> {
+        assert_eq!(point.len(), self.centre.len(), "the number of features");
+        let mut located = vec![0.0; self.points.nrows()];
+        for ((located, x), centre) in located.iter_mut().zip(point).zip(&self.centre) {
+            *located = ((x / 2.0 - centre / 2.0) * self.scale) as f32;
+        }
+        located
     }
 
     pub fn point(&self, place: usize) -> &[f32] {

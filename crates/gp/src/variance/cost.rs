@@ -1,0 +1,102 @@
+//! The work and the memory of each route to the variances. Work is counted in the floating-point
+//! operations of a large matrix product. No clock is read, so the choice is the same on every run.
+
+use super::direct::QUERIES_PER_SOLVE;
+
+/// An entry of the kernel matrix takes as long as about this many operations.
+const ENTRY: f64 = 60.0;
+/// How much slower operations are in a neighbourhood's small factorisation than in a large product.
+const SMALL_MATRIX_PENALTY: f64 = 2.0;
+/// The products with K in a typical solve, its preconditioner's set-up included.
+const PASSES_PER_SOLVE: f64 = 30.0;
+/// Bytes that an iterative solve holds for each row and right-hand side, with our own copies.
+const SOLVE_BYTES: f64 = 192.0;
+/// The most right-hand sides in one solve.
+const WIDEST_SOLVE: usize = 128;
+
+/// The first rank of a basis, and the fewest rows in a neighbourhood.
+const FIRST_RANK: usize = 128;
+const FIRST_COUNT: usize = 64;
+
+/// How much a query is conditioned on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Effort {
+    /// Training rows in its neighbourhood.
+    pub count: usize,
+    /// The rank of the basis.
+    pub rank: usize,
+}
+
+impl Effort {
+    pub const LEAST: Self = Self { count: FIRST_COUNT, rank: 0 };
+}
+
+pub(super) struct Costs {
+    pub rows: usize,
+    pub queries: usize,
+    pub threads: usize,
+    /// Bytes.
+    pub memory: u64,
+}
+
+impl Costs {
+    /// The work of all queries at this effort.
+    pub fn bounded(&self, effort: Effort) -> f64 {
+        let n = self.rows as f64;
+        let k = effort.count.min(self.rows) as f64;
+        let r = effort.rank as f64;
+
+        let basis = if effort.rank > 0 { n * n * (2.0 * r + ENTRY) + 8.0 * n * r * r } else { 0.0 };
+        let neighbourhood = SMALL_MATRIX_PENALTY * k * k * (k / 3.0 + r) + ENTRY * k * k / 2.0;
+        basis + self.queries as f64 * (neighbourhood + 2.0 * n * (ENTRY + r))
+    }
+
+    /// The work of a Cholesky factor and its solves, if it fits in memory.
+    pub fn direct(&self) -> Option<f64> {
+        let n = self.rows as f64;
+        let bytes = 8.0 * n * (n + (self.threads * QUERIES_PER_SOLVE.min(self.queries)) as f64);
+        let work = n * n * (n / 3.0 + ENTRY / 2.0 + self.queries as f64);
+        (bytes <= self.memory as f64).then_some(work)
+    }
+
+    /// The work of iterative solves for this many queries.
+    pub fn solved(&self, queries: usize) -> f64 {
+        let solves = queries.div_ceil(self.solve_width()) as f64;
+        let n = self.rows as f64;
+        PASSES_PER_SOLVE * n * n * (2.0 * queries as f64 + solves * ENTRY / 2.0)
+    }
+
+    /// The queries in one solve. They take up to a quarter of the memory.
+    pub fn solve_width(&self) -> usize {
+        let fitting = self.memory as f64 / 4.0 / (SOLVE_BYTES * self.rows as f64);
+        (fitting as usize).clamp(1, WIDEST_SOLVE)
+    }
+
+    /// The queries whose kernel columns a thread holds. They take up to an eighth of the memory.
+    pub fn strip_width(&self) -> usize {
+        const WIDEST_STRIP: usize = 32;
+        let fitting = self.memory / 8 / (8 * self.rows * self.threads) as u64;
+        (fitting as usize).clamp(1, WIDEST_STRIP)
+    }
+
+    /// The cheaper of twice the rows and twice the rank, among those that fit. Whichever of the two
+    /// the kernel needs, the other then never takes much more than half of the work.
+    pub fn next_effort(&self, effort: Effort) -> Option<Effort> {
+        let more_rows = Effort { count: 2 * effort.count, ..effort };
+        let more_rank = Effort { rank: FIRST_RANK.max(2 * effort.rank), ..effort };
+
+        let fitting = [more_rows, more_rank].into_iter().filter(|&next| self.fits(next));
+        fitting.min_by(|&a, &b| self.bounded(a).total_cmp(&self.bounded(b)))
+    }
+
+    fn fits(&self, effort: Effort) -> bool {
+        let n = self.rows as f64;
+        let k = effort.count as f64;
+        let r = effort.rank as f64;
+
+        let basis = 16.0 * n * r + 24.0 * r * r;
+        let each_thread = 8.0 * (k * (k + r) + n * self.strip_width() as f64);
+        let bytes = basis + self.threads as f64 * each_thread;
+        effort.count < self.rows && effort.rank < self.rows && bytes <= self.memory as f64
+    }
+}
