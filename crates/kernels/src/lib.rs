@@ -3,16 +3,23 @@
 // Blocks of registers are indexed by constants, in loops that the compiler unrolls.
 #![allow(clippy::needless_range_loop)]
 
+mod choice;
+mod expanded;
 mod fused;
 mod kernel;
 mod matrix;
 mod points;
 mod product;
 mod profile;
+mod rows;
 mod scratch;
 mod shape;
 mod simd;
+mod sparse;
 
 pub use kernel::{Family, Kernel, KernelFunction};
-pub use matrix::KernelMatrix;
+pub use matrix::{KernelMatrix, predict};
+pub use product::EntryWork;
+pub use rows::Rows;
 pub use simd::Level;
+pub use sparse::SparseRows;

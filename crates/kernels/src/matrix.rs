@@ -3,14 +3,16 @@
 use std::fmt;
 
 use sketchmo_linalg::{
-    AsView, Error, MatRef, Matrix, Precision, Solo, SymmetricOperator, Target, Team, check_finite,
+    AsView, Backend, Error, Matrix, Precision, Solo, SymmetricOperator, Target, Team, check_finite,
 };
 
-use crate::fused::Fused;
-use crate::kernel::Kernel;
-use crate::points::Points;
-use crate::product::{Block, Product};
+use crate::choice::Choice;
+use crate::expanded::Expanded;
+use crate::kernel::{Family, Kernel};
+use crate::product::{Block, EntryWork, Product};
+use crate::rows::Rows;
 use crate::simd::Level;
+use crate::sparse::SparseRows;
 
 /// The matrix of k(xᵢ, xⱼ) over a set of points, computed on demand.
 ///
@@ -35,20 +37,60 @@ impl<'a> KernelMatrix<'a> {
     /// [`Error::Invalid`] if there are no points, or if the kernel has neither one γ nor one for each
     /// feature. [`Error::NotFinite`] if a coordinate is not finite.
     pub fn new(kernel: &Kernel, points: &(impl AsView + ?Sized)) -> Result<Self, Error> {
-        Self::from_view(kernel, points.as_view())
+        Self::from_rows(kernel, Rows::dense(points))
     }
 
-    fn from_view(kernel: &Kernel, view: MatRef<'_, f64>) -> Result<Self, Error> {
-        let (size, features) = view.shape();
-        Error::require(size > 0, "the number of points", size, "at least 1")?;
-        let gammas = kernel.gamma().len();
-        let gammas_fit = gammas == 1 || gammas == features;
-        let requirement = format_args!("1, or one for each of the {features} features");
-        Error::require(gammas_fit, "the number of gammas", gammas, requirement)?;
+    /// The same for dense or sparse points. Sparse ones stay sparse, unless they are
+    /// [nearly dense](SparseRows::is_nearly_dense) or the kernel is custom.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new).
+    pub fn from_rows(kernel: &Kernel, points: Rows<'_>) -> Result<Self, Error> {
+        check_points(kernel, points)?;
+        Ok(Self::with_product(kernel, points, Choice::new(kernel, points)?.into_owned()))
+    }
 
-        let product = Box::new(Fused::new(kernel, Points::new("points", view)?));
-        let level = Level::default();
-        Ok(Self { kernel: kernel.clone(), size, features, product, level, team: &Solo })
+    /// The matrix over sparse `points` less the one row of `centre`, which stay sparse. Queries
+    /// have the centre taken from them too.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new), and [`Error::Invalid`] if the kernel is custom or the centre is
+    /// not one row with the points' features.
+    pub fn centred(
+        kernel: &Kernel,
+        points: &SparseRows,
+        centre: &SparseRows,
+    ) -> Result<Self, Error> {
+        let rows = Rows::Sparse(points);
+        check_points(kernel, rows)?;
+        let is_built_in = !matches!(kernel.family(), Family::Custom(_));
+        Error::require(is_built_in, "the kernel", "custom", "built in, to centre sparse rows")?;
+        let is_one_point = centre.nrows() == 1 && centre.ncols() == points.ncols();
+        let shape = format_args!("{} × {}", centre.nrows(), centre.ncols());
+        Error::require(is_one_point, "the centre", shape, format_args!("1 × {}", points.ncols()))?;
+
+        let product = Expanded::new(kernel, rows, Some(centre)).into_owned();
+        Ok(Self::with_product(kernel, rows, Box::new(product)))
+    }
+
+    fn with_product(kernel: &Kernel, points: Rows<'_>, product: Box<dyn Product>) -> Self {
+        Self {
+            kernel: kernel.clone(),
+            size: points.nrows(),
+            features: points.ncols(),
+            product,
+            level: Level::default(),
+            team: &Solo,
+        }
+    }
+
+    /// Does the matrix products of many features with `backend` rather than faer.
+    #[must_use]
+    pub fn backend(mut self, backend: &'static dyn Backend) -> Self {
+        self.product.set_backend(backend);
+        self
     }
 
     /// Shares [`add_columns`](SymmetricOperator::add_columns) and
@@ -77,18 +119,16 @@ impl<'a> KernelMatrix<'a> {
         queries: &(impl AsView + ?Sized),
         weights: &Matrix,
     ) -> Result<Matrix, Error> {
-        self.predict_view(queries.as_view(), weights)
+        self.predict_rows(Rows::dense(queries), weights)
     }
 
-    fn predict_view(&self, queries: MatRef<'_, f64>, weights: &Matrix) -> Result<Matrix, Error> {
-        let features = queries.ncols();
-        let requirement = format_args!("{}, as in the training points", self.features);
-        Error::require(features == self.features, "the number of features", features, requirement)?;
-        let rows = weights.nrows();
-        let requirement = format_args!("{}, one for each training point", self.size);
-        Error::require(rows == self.size, "the number of rows of weights", rows, requirement)?;
-        check_finite("weights", weights.view())?;
-
+    /// The same for dense or sparse queries.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`predict`](Self::predict).
+    pub fn predict_rows(&self, queries: Rows<'_>, weights: &Matrix) -> Result<Matrix, Error> {
+        check_prediction(self.size, self.features, queries, weights)?;
         self.product.predict(queries, weights)
     }
 
@@ -102,6 +142,53 @@ impl<'a> KernelMatrix<'a> {
     pub fn features_per_entry(&self) -> f64 {
         self.product.features_per_entry()
     }
+
+    /// The work behind its entries.
+    pub fn work(&self) -> EntryWork {
+        self.product.work()
+    }
+}
+
+/// K(queries, points) · weights, as [`KernelMatrix::predict_rows`] gives it, but without a copy of
+/// points that have many features and lie row by row.
+///
+/// # Errors
+///
+/// Those of [`KernelMatrix::new`] and [`KernelMatrix::predict`].
+pub fn predict(
+    kernel: &Kernel,
+    points: Rows<'_>,
+    queries: Rows<'_>,
+    weights: &Matrix,
+) -> Result<Matrix, Error> {
+    check_points(kernel, points)?;
+    check_prediction(points.nrows(), points.ncols(), queries, weights)?;
+    Choice::new(kernel, points)?.borrowing().predict(queries, weights)
+}
+
+fn check_points(kernel: &Kernel, points: Rows<'_>) -> Result<(), Error> {
+    Error::require(points.nrows() > 0, "the number of points", 0, "at least 1")?;
+
+    let features = points.ncols();
+    let gammas = kernel.gamma().len();
+    let requirement = format_args!("1, or one for each of the {features} features");
+    Error::require(gammas == 1 || gammas == features, "the number of gammas", gammas, requirement)
+}
+
+fn check_prediction(
+    points: usize,
+    features: usize,
+    queries: Rows<'_>,
+    weights: &Matrix,
+) -> Result<(), Error> {
+    let given = queries.ncols();
+    let requirement = format_args!("{features}, as in the training points");
+    Error::require(given == features, "the number of features", given, requirement)?;
+
+    let rows = weights.nrows();
+    let requirement = format_args!("{points}, one for each training point");
+    Error::require(rows == points, "the number of rows of weights", rows, requirement)?;
+    check_finite("weights", weights.view())
 }
 
 /// Checks the operands of `out += K[rows, columns] · weights`.

@@ -1,6 +1,8 @@
 //! A checked copy of the user's points.
 
-use sketchmo_linalg::{Error, MatRef, check_finite};
+use sketchmo_linalg::Error;
+
+use crate::rows::Rows;
 
 /// Points, one after another, in the user's order.
 pub(crate) struct Points {
@@ -10,13 +12,10 @@ pub(crate) struct Points {
 }
 
 impl Points {
-    /// Copies the rows of `view`, which errors call `name`.
-    pub fn new(name: &str, view: MatRef<'_, f64>) -> Result<Self, Error> {
-        check_finite(name, view)?;
-        let (count, features) = view.shape();
-        let mut values = Vec::with_capacity(count * features);
-        view.row_iter().for_each(|row| values.extend(row.iter()));
-        Ok(Self { count, features, values })
+    /// Copies `rows`, which errors call `name`.
+    pub fn from_rows(name: &str, rows: Rows<'_>) -> Result<Self, Error> {
+        rows.check_finite(name)?;
+        Ok(Self { count: rows.nrows(), features: rows.ncols(), values: rows.to_row_major() })
     }
 
     #[inline(always)]

@@ -1,7 +1,8 @@
 //! The seam between the kernel matrix and the ways of computing with it.
 
-use sketchmo_linalg::{Error, MatRef, Matrix, Precision, Target, Team};
+use sketchmo_linalg::{Backend, Error, Matrix, Precision, Target, Team};
 
+use crate::rows::Rows;
 use crate::simd::Level;
 
 /// The rows and columns of a block of the matrix.
@@ -27,6 +28,24 @@ impl<'a> Block<'a> {
         let height = self.rows.len();
         if self.lower { height * (height + 1) / 2 } else { height * self.columns.len() }
     }
+}
+
+/// The work behind the entries of a [`KernelMatrix`](crate::KernelMatrix), for a model of its cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct EntryWork {
+    /// Whether entries come from matrix products, rather than from the fused loops.
+    pub is_expanded: bool,
+    /// Whether a product with the whole matrix takes two passes over the points and forms no entry.
+    pub is_factored: bool,
+    /// The features that every entry works on.
+    pub dense_features: f64,
+    /// The mean number of other features that a point has.
+    pub sparse_features: f64,
+    /// The mean number of those that two points share.
+    pub shared_features: f64,
+    /// Whether an expanded product runs in `f32` when it is asked to.
+    pub single_is_faster: bool,
 }
 
 /// One way to compute the entries of a kernel matrix K and its products. It holds the points in
@@ -73,7 +92,7 @@ pub(crate) trait Product: Send + Sync {
     ) -> u64;
 
     /// K(queries, points) · weights, on all threads. It fails if a query is not finite.
-    fn predict(&self, queries: MatRef<'_, f64>, weights: &Matrix) -> Result<Matrix, Error>;
+    fn predict(&self, queries: Rows<'_>, weights: &Matrix) -> Result<Matrix, Error>;
 
     /// The memory that it holds.
     fn bytes(&self) -> usize;
@@ -81,6 +100,13 @@ pub(crate) trait Product: Send + Sync {
     /// The mean number of features that it works on for each entry.
     fn features_per_entry(&self) -> f64;
 
+    fn work(&self) -> EntryWork {
+        EntryWork { dense_features: self.features_per_entry(), ..EntryWork::default() }
+    }
+
     /// Uses this instruction set from now on.
     fn set_level(&mut self, level: Level);
+
+    /// Uses this backend from now on, if it multiplies matrices at all.
+    fn set_backend(&mut self, _backend: &'static dyn Backend) {}
 }

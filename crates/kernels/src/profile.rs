@@ -1,12 +1,12 @@
 //! The function of one number, u, that gives a kernel's entry.
 
-use crate::simd::{Float, Isa};
+use crate::simd::{Float, Isa, Level, dispatch};
 
 /// Steps of the fixed-point iteration in [`Profile::inverse`], each of which gains about a digit.
 const INVERSION_STEPS: usize = 8;
 /// A u at which every Matérn entry is 0. An infinite one would give ∞ · 0.
 const LARGEST_MATERN_ARGUMENT: f64 = 1e6;
-/// Vectors that are raised to a power together, so that no product waits for the one before.
+/// Vectors that are worked on together, so that no product waits for the one before.
 const TOGETHER: usize = 4;
 
 /// How u gives the entry.
@@ -21,6 +21,30 @@ pub(crate) enum Profile {
 }
 
 impl Profile {
+    /// The entry at `u`.
+    pub fn value(self, u: f64) -> f64 {
+        match self {
+            Self::Exponential => (-u).exp2(),
+            Self::Matern { linear, quadratic } => {
+                let u = u.min(LARGEST_MATERN_ARGUMENT);
+                (1.0 + linear * u.sqrt() + quadratic * u) * (-u.sqrt()).exp2()
+            }
+            Self::Power { degree } => u.powf(degree),
+        }
+    }
+
+    /// Turns whole strips of −u, or of u for a power, into entries.
+    pub fn apply(self, values: &mut [f64], level: Level) {
+        match self {
+            Self::Exponential => dispatch!(level, s => exponential(s, values)),
+            Self::Matern { linear, quadratic } => {
+                dispatch!(level, s => matern(s, values, linear, quadratic));
+            }
+            Self::Power { degree: 1.0 } => {}
+            Self::Power { degree } => dispatch!(level, s => power(s, values, degree)),
+        }
+    }
+
     /// The u at which the entry has fallen to `entry`.
     pub fn inverse(self, entry: f64) -> f64 {
         match self {
@@ -31,6 +55,21 @@ impl Profile {
                 (0..INVERSION_STEPS).fold(0.0, step).powi(2)
             }
             Self::Power { .. } => f64::INFINITY,
+        }
+    }
+}
+
+/// Turns x into 2^x. `values` holds whole strips.
+#[inline(always)]
+fn exponential<S: Isa>(s: S, values: &mut [f64]) {
+    for values in values.chunks_exact_mut(TOGETHER * f64::lanes(s)) {
+        let mut arguments = [f64::splat(s, 0.0); TOGETHER];
+        for v in 0..TOGETHER {
+            arguments[v] = f64::load(s, values, v);
+        }
+        let entries = <f64 as Float>::exp2(s, arguments);
+        for v in 0..TOGETHER {
+            f64::store(s, values, v, entries[v]);
         }
     }
 }

@@ -53,8 +53,17 @@ impl Shape {
             Family::Custom(_) => (Metric::Opaque, Profile::Power { degree: 1.0 }, 1.0),
         };
 
+        let scales = (0..features).map(|feature| Self::scale(kernel, feature)).collect();
+        let reach_single = profile.inverse(NEGLIGIBLE_SINGLE);
+        let reach_double = profile.inverse(NEGLIGIBLE_DOUBLE);
+        Self { metric, profile, scales, slope, reach_single, reach_double }
+    }
+
+    /// s for one feature.
+    pub fn scale(kernel: &Kernel, feature: usize) -> f64 {
+        let gamma = kernel.gamma()[feature % kernel.gamma().len()];
         // Powers of two are cheaper than those of e, so log₂e goes into the scales.
-        let scale = |&gamma: &f64| match kernel.family() {
+        let scale = match kernel.family() {
             Family::Rbf => gamma.sqrt() * LOG2_E.sqrt(),
             Family::Laplacian | Family::Matern12 => gamma * LOG2_E,
             Family::Matern32 => gamma * (3f64.sqrt() * LOG2_E),
@@ -62,12 +71,7 @@ impl Shape {
             Family::Polynomial { .. } => gamma,
             Family::Linear | Family::Custom(_) => 1.0,
         };
-        let scales = kernel.gamma().iter().cycle().take(features).map(scale);
-        let scales = scales.map(|scale| scale.min(f64::MAX)).collect();
-
-        let reach_single = profile.inverse(NEGLIGIBLE_SINGLE);
-        let reach_double = profile.inverse(NEGLIGIBLE_DOUBLE);
-        Self { metric, profile, scales, slope, reach_single, reach_double }
+        scale.min(f64::MAX)
     }
 
     /// The u beyond which a column is skipped.

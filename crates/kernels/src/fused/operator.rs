@@ -1,7 +1,7 @@
 //! The fused product behind the kernel matrix's seam.
 
 use rayon::prelude::*;
-use sketchmo_linalg::{Error, MatRef, Matrix, Precision, Solo, Target, Team};
+use sketchmo_linalg::{Error, Matrix, Precision, Solo, Target, Team};
 
 use super::context::Context;
 use super::products::{TileProduct, Weights};
@@ -11,6 +11,7 @@ use super::{blocks, order};
 use crate::kernel::Kernel;
 use crate::points::Points;
 use crate::product::{Block, Product};
+use crate::rows::Rows;
 use crate::shape::Shape;
 use crate::simd::Level;
 
@@ -101,8 +102,8 @@ impl Product for Fused {
         self.own_rows(precision, team).add_symmetric(out, x)
     }
 
-    fn predict(&self, queries: MatRef<'_, f64>, weights: &Matrix) -> Result<Matrix, Error> {
-        let queries = Points::new("queries", queries)?;
+    fn predict(&self, queries: Rows<'_>, weights: &Matrix) -> Result<Matrix, Error> {
+        let queries = Points::from_rows("queries", queries)?;
         let size = if queries.count <= FEW_QUERIES { SMALL_TILE } else { TILE };
         let tiles = pack_tiles(&self.context, &queries, size, &[Precision::Double]);
         let product = TileProduct {

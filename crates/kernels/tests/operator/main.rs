@@ -1,5 +1,6 @@
 //! The kernel matrix against hand calculations and the plain kernel functions.
 
+mod expanded;
 mod hard;
 mod reference;
 mod sharing;
