@@ -1,12 +1,11 @@
 //! The trait for one randomized step, and what passes through it.
 
 use std::any::Any;
-use std::ops::AddAssign;
 
-use sketchmo_linalg::{Matrix, NotSemidefinite, Precision};
+use sketchmo_linalg::{Matrix, Precision};
 use sketchmo_sketch::Draw;
 
-use crate::{Description, Error, Problem, State};
+use crate::{Archive, Description, Fault, Problem, Work};
 
 /// A randomized step that brings an iterate nearer to the solution, on average.
 ///
@@ -21,6 +20,10 @@ pub trait Contraction: Sync {
 
     /// Writes the move that the block at `draw` asks for: −g in the paper's notation. `out` arrives
     /// with no indices and no work. It is called from several threads at once.
+    ///
+    /// # Errors
+    ///
+    /// If the sampler's block is invalid, or proves the matrix indefinite.
     fn propose(
         &self,
         out: &mut Update,
@@ -68,45 +71,6 @@ pub struct Update {
     pub work: Work,
 }
 
-/// Counts of work done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Work {
-    /// Rows or columns drawn.
-    pub rows: u64,
-    /// Entries of A touched.
-    pub entries: u64,
-    /// Blocks that were singular and got a pseudoinverse.
-    pub singular_blocks: u64,
-}
-
-impl AddAssign for Work {
-    fn add_assign(&mut self, other: Self) {
-        self.rows += other.rows;
-        self.entries += other.entries;
-        self.singular_blocks += other.singular_blocks;
-    }
-}
-
-/// Where a run stands when it asks for a step.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Step {
-    /// The run's seed.
-    pub seed: u64,
-    /// The iteration, from 0.
-    pub iteration: u64,
-    /// How exact products have to be.
-    pub precision: Precision,
-}
-
-impl Step {
-    /// A step in double precision.
-    pub fn new(seed: u64, iteration: u64) -> Self {
-        Self { seed, iteration, precision: Precision::Double }
-    }
-}
-
 /// One thread's scratch memory, kept from step to step.
 #[derive(Debug, Default)]
 pub struct Workspace {
@@ -128,14 +92,56 @@ impl Workspace {
     }
 }
 
-/// Why a step could not be made.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+/// An iterate or a direction. Drivers combine states linearly, so a kept residual follows along.
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub enum Fault {
-    /// Bad input, such as a sampler's index out of range. The run returns it as an error.
-    #[error(transparent)]
-    Invalid(#[from] Error),
-    /// The run stops with [`Stop::Breakdown`](crate::Stop::Breakdown).
-    #[error(transparent)]
-    NotSemidefinite(#[from] NotSemidefinite),
+pub struct State {
+    /// The unknowns, with a column for each right-hand side.
+    pub x: Matrix,
+    /// What [`Contraction::keeps`] names; empty if that is nothing.
+    pub aux: Matrix,
+}
+
+impl State {
+    /// The state of `contraction` at `x`, whose residual is given.
+    pub fn new(contraction: &dyn Contraction, x: &Matrix, residual: &Matrix) -> Self {
+        let keeps = contraction.keeps() != Keeps::Nothing;
+        Self { x: x.clone(), aux: if keeps { residual.clone() } else { Matrix::default() } }
+    }
+
+    /// The residual, if `contraction` keeps it here.
+    pub fn residual(&self, contraction: &dyn Contraction) -> Option<&Matrix> {
+        (contraction.keeps() == Keeps::Residual).then_some(&self.aux)
+    }
+
+    /// Becomes the zero direction of the shape of `other`, reusing its storage.
+    pub fn clear_like(&mut self, other: &Self) {
+        self.x.reset(other.x.nrows(), other.x.ncols());
+        self.aux.reset(other.aux.nrows(), other.aux.ncols());
+    }
+
+    /// Adds `scale · other`.
+    pub fn add_scaled(&mut self, scale: f64, other: &Self) {
+        self.x.add_scaled(scale, &other.x);
+        self.aux.add_scaled(scale, &other.aux);
+    }
+
+    /// Multiplies by `factor`.
+    pub fn scale(&mut self, factor: f64) {
+        self.x.scale(factor);
+        self.aux.scale(factor);
+    }
+
+    /// Replaces a kept residual, which rounding has made drift, by the true one.
+    pub fn refresh(&mut self, contraction: &dyn Contraction, residual: &Matrix) {
+        if contraction.keeps() == Keeps::Residual {
+            self.aux.clone_from(residual);
+        }
+    }
+
+    /// Saves or restores both parts under `name`.
+    pub fn archive(&mut self, name: &str, archive: &mut Archive) {
+        archive.values(&format!("{name}.x"), self.x.as_mut_slice());
+        archive.values(&format!("{name}.aux"), self.aux.as_mut_slice());
+    }
 }

@@ -1,51 +1,30 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
-mod batch;
-mod block;
-mod chained;
-mod columns;
-mod conditioning;
 mod contraction;
-mod deflated;
-mod descent;
-mod diagnosis;
-mod extended;
-mod fetched;
-mod kaczmarz;
+mod description;
+mod driver;
 mod low_rank;
 mod method;
-mod panel;
-mod plain;
 mod problem;
-mod report;
 mod run;
-mod sgd;
-mod sketch_project;
 mod snapshot;
-mod state;
-mod watch;
+mod steps;
+mod work;
 
-pub use batch::MiniBatch;
-pub use chained::ChainedDescent;
-pub use columns::ColumnDescent;
-pub use conditioning::Conditioning;
-pub use contraction::{Contraction, Fault, Keeps, Step, Update, Work, Workspace};
-pub use deflated::Deflated;
-pub use descent::CoordinateDescent;
-pub use extended::ExtendedKaczmarz;
-pub use fetched::Fetched;
-pub use kaczmarz::Kaczmarz;
-pub use low_rank::LowRank;
-pub use method::{Description, Method};
-pub use plain::Plain;
+pub use contraction::{Contraction, Keeps, State, Update, Workspace};
+pub use description::Description;
+pub use driver::{Conditioning, MiniBatch, Plain};
+pub use low_rank::{Deflated, Fetched, LowRank};
+pub use method::Method;
 pub use problem::Problem;
-pub use report::{Progress, Report, Solution, Stop};
-pub use run::Run;
-pub use sgd::Sgd;
-pub use sketch_project::SketchProject;
+pub use run::{Progress, Report, Run, Solution, Stop};
 pub use sketchmo_linalg as linalg;
 pub use sketchmo_linalg::Error;
 pub use sketchmo_sketch as sketch;
 pub use snapshot::{Archive, Snapshot};
-pub use state::State;
+pub use steps::{
+    ChainedDescent, ColumnDescent, CoordinateDescent, ExtendedKaczmarz, Kaczmarz, Sgd,
+    SketchProject,
+};
+pub use work::{Fault, Step, Work};

@@ -27,17 +27,29 @@ enum Kind<'a> {
 impl<'a> Problem<'a> {
     /// Ax = b for a positive semidefinite A. It is solved when ‖b − Ax‖ ≤ tolerance · ‖b‖ holds for
     /// every column of b.
+    ///
+    /// # Errors
+    ///
+    /// If A is empty, or b is empty, not finite or of another length than A's columns.
     pub fn symmetric(a: &'a dyn SymmetricOperator, b: &'a Matrix) -> Result<Self, Error> {
         Self::new(Kind::Symmetric(a), b)
     }
 
     /// Ax = b for an A of any shape, with the same test as [`symmetric`](Self::symmetric).
+    ///
+    /// # Errors
+    ///
+    /// As for [`symmetric`](Self::symmetric).
     pub fn equations(a: &'a dyn Operator, b: &'a Matrix) -> Result<Self, Error> {
         Self::new(Kind::Equations(a), b)
     }
 
     /// The least ‖b − Ax‖. It is also solved when the cosine between the residual and every column
     /// of A is at most the tolerance, a test on Aᵀr that no scaling of the columns changes.
+    ///
+    /// # Errors
+    ///
+    /// As for [`symmetric`](Self::symmetric).
     pub fn least_squares(a: &'a dyn Operator, b: &'a Matrix) -> Result<Self, Error> {
         Self::new(Kind::LeastSquares(a), b)
     }
@@ -47,6 +59,7 @@ impl<'a> Problem<'a> {
         let (nrows, ncols) = problem.shape();
         let shape = format_args!("{nrows} × {ncols}");
         Error::require(nrows > 0 && ncols > 0, "the matrix", shape, "at least 1 × 1")?;
+
         let rows = format_args!("{nrows}, the number of rows of the matrix");
         Error::require(
             rhs.nrows() == nrows,
@@ -98,6 +111,10 @@ impl<'a> Problem<'a> {
     }
 
     /// A, if the problem was made by [`symmetric`](Self::symmetric).
+    ///
+    /// # Errors
+    ///
+    /// If it was not.
     pub fn symmetric_operator(&self) -> Result<&'a dyn SymmetricOperator, Error> {
         match self.kind {
             Kind::Symmetric(a) => Ok(a),
@@ -106,6 +123,10 @@ impl<'a> Problem<'a> {
     }
 
     /// A, unless the problem was made by [`symmetric`](Self::symmetric).
+    ///
+    /// # Errors
+    ///
+    /// If it was.
     pub fn operator(&self) -> Result<&'a dyn Operator, Error> {
         let needed = "one of equations or least squares for this method";
         match self.kind {
@@ -142,30 +163,38 @@ impl<'a> Problem<'a> {
         (0..self.rhs.ncols()).map(each).fold(0.0, f64::max)
     }
 
-    /// The residual of `x` on `count` uniform rows. `kept` is the whole residual, if it is at hand.
+    /// The residual of an iterate on `count` uniform rows. `iterate` is x, and its whole residual if
+    /// that is at hand.
     pub fn sampled_residual(
         &self,
-        (x, kept): (&Matrix, Option<&Matrix>),
+        iterate: (&Matrix, Option<&Matrix>),
         count: usize,
         mut stream: Stream,
         work: &mut Work,
     ) -> Matrix {
-        let (mut rows, mut out, mut product) = (Vec::new(), Matrix::default(), Matrix::default());
+        let (x, kept) = iterate;
+        let mut rows = Vec::new();
         stream.subset(&mut rows, self.rhs.nrows(), count);
-        out.gather(kept.unwrap_or(self.rhs), &rows);
-        if kept.is_none() {
-            product.reset(rows.len(), x.ncols());
-            work.entries += match self.kind {
-                Kind::Symmetric(a) => {
-                    let all: Vec<usize> = (0..a.size()).collect();
-                    a.add_block(&mut product, (&rows, &all), x, Precision::Double)
-                }
-                Kind::Equations(a) | Kind::LeastSquares(a) => {
-                    a.dot_lines(Axis::Rows, &mut product, &rows, x)
-                }
-            };
-            out.add_scaled(-1.0, &product);
+
+        let mut out = Matrix::default();
+        if let Some(residual) = kept {
+            out.gather(residual, &rows);
+            return out;
         }
+
+        // b[rows] − A[rows, :]·x.
+        let mut product = Matrix::zeros(rows.len(), x.ncols());
+        work.entries += match self.kind {
+            Kind::Symmetric(a) => {
+                let all: Vec<usize> = (0..a.size()).collect();
+                a.add_block(&mut product, (&rows, &all), x, Precision::Double)
+            }
+            Kind::Equations(a) | Kind::LeastSquares(a) => {
+                a.dot_lines(Axis::Rows, &mut product, &rows, x)
+            }
+        };
+        out.gather(self.rhs, &rows);
+        out.add_scaled(-1.0, &product);
         out
     }
 
@@ -179,7 +208,8 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn check_population(&self, population: usize, axis: Axis) -> Result<(), Error> {
-        let (count, lines) = (axis.orient(self.shape()).0, axis.orient(("rows", "columns")).0);
+        let (count, _) = axis.orient(self.shape());
+        let lines = if axis == Axis::Rows { "rows" } else { "columns" };
         let needed = format_args!("{count}, the number of {lines} of the matrix");
         Error::require(population == count, "the population of the sampler", population, needed)
     }

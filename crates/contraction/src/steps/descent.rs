@@ -3,7 +3,7 @@
 use sketchmo_linalg::{Axis, Precision, SymmetricOperator};
 use sketchmo_sketch::{Draw, Sampler};
 
-use crate::block::{Blocks, Scratch, descend, residual_weights};
+use super::block::{Blocks, Scratch, descend, residual_weights};
 use crate::{Contraction, Description, Error, Fault, Keeps, Problem, State, Update, Workspace};
 
 /// Randomized block coordinate descent, or block Gauss–Seidel: the paper's CD.
@@ -35,6 +35,10 @@ pub struct CoordinateDescent<'a> {
 
 impl<'a> CoordinateDescent<'a> {
     /// Descends on the coordinates that `sampler` draws.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is not symmetric, or the sampler draws from another number of rows.
     pub fn new(problem: Problem<'a>, sampler: &'a dyn Sampler) -> Result<Self, Error> {
         let blocks = Blocks::new(problem, sampler, Axis::Rows)?;
         Ok(Self { problem, a: problem.symmetric_operator()?, blocks })
@@ -71,8 +75,12 @@ impl Contraction for CoordinateDescent<'_> {
         } else {
             self.blocks.draw(out, draw, check)?;
         }
+
+        // u = A[S, S]⁺ · r[S].
         out.values.gather(&at.aux, &out.indices);
-        self.blocks.solve(out, precision, (factor, spare), &mut |g, s| self.a.principal(g, s))
+        self.blocks.solve(out, precision, factor, spare, &mut |block, indices| {
+            self.a.principal(block, indices)
+        })
     }
 
     fn apply(&self, target: &mut State, update: &Update, precision: Precision) -> u64 {

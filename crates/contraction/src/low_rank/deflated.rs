@@ -53,9 +53,13 @@ impl<'a> Deflated<'a> {
 
     /// The solution of Ax = b, from that of the deflated system.
     pub fn recover(&self, deflated: &Matrix, b: &Matrix) -> Matrix {
-        let (pivots, mut x, mut rest) = (self.factor.pivots(), deflated.clone(), Matrix::default());
+        let pivots = self.factor.pivots();
+        let mut x = deflated.clone();
         (0..x.ncols()).for_each(|j| pivots.iter().for_each(|&pivot| x[(pivot, j)] = 0.0));
+
+        // x[P] = A[P, P]⁻¹·(b − Ax)[P].
         let all: Vec<usize> = (0..self.size()).collect();
+        let mut rest = Matrix::default();
         rest.gather(b, pivots);
         rest.scale(-1.0);
         self.factor.operator().add_block(&mut rest, (pivots, &all), &x, Precision::Double);
@@ -67,11 +71,13 @@ impl<'a> Deflated<'a> {
 
     /// y ← y − A[:, P]·A[P, P]⁻¹·y[P], which is 0 on the pivots.
     fn eliminate(&self, y: &mut Matrix, precision: Precision) -> u64 {
-        let (pivots, mut weights) = (self.factor.pivots(), Matrix::default());
+        let pivots = self.factor.pivots();
+        let mut weights = Matrix::default();
         weights.gather(y, pivots);
         self.factor.forward(&mut weights);
         self.factor.backward(&mut weights);
         weights.scale(-1.0);
+
         let touched = self.factor.operator().add_columns(y, pivots, &weights, precision);
         (0..y.ncols()).for_each(|j| pivots.iter().for_each(|&pivot| y[(pivot, j)] = 0.0));
         touched
@@ -82,6 +88,8 @@ impl<'a> Deflated<'a> {
         let touched = self.factor.operator().principal(T::target(out), indices)
             + self.factor.rows(&mut rows, indices);
         T::routines(self.factor.backend()).add_gram(out.view_mut(), -1.0, rows.view().transpose());
+
+        // A pivot has the identity's row and column.
         for place in (0..indices.len()).filter(|&place| self.is_pivot[indices[place]]) {
             for other in 0..indices.len() {
                 out[(place.max(other), place.min(other))] = T::narrow(f64::from(place == other));

@@ -11,18 +11,28 @@ pub struct Fetched<'a> {
     factor: &'a LowRank<'a>,
     /// The rows from each process, end to end.
     messages: Vec<Vec<f64>>,
-    /// The message and the offset of each row.
-    places: HashMap<usize, (usize, usize)>,
+    places: HashMap<usize, Place>,
+}
+
+/// Where a fetched row lies.
+#[derive(Clone, Copy)]
+struct Place {
+    message: usize,
+    offset: usize,
 }
 
 impl LowRank<'_> {
     /// Gets the rows `indices`, which may differ from process to process. Collective.
     pub fn fetch(&self, indices: impl Iterator<Item = usize>) -> Fetched<'_> {
-        let (team, own, rank) = (self.team(), self.own_rows(), self.rank());
+        let team = self.team();
+        let own = self.own_rows();
+        let rank = self.rank();
         let mut fetched = Fetched { factor: self, messages: Vec::new(), places: HashMap::new() };
         if team.size() == 1 || rank == 0 {
             return fetched;
         }
+
+        // Ask each row's holder for it, once.
         let n = self.remaining().len();
         let ends: Vec<usize> = (0..team.size()).map(|process| team.share(process, n).end).collect();
         let mut requests = vec![Vec::new(); team.size()];
@@ -30,17 +40,19 @@ impl LowRank<'_> {
             fetched.places.entry(index).or_insert_with(|| {
                 let holder = ends.partition_point(|&end| end <= index);
                 requests[holder].push(index as f64);
-                (holder, (requests[holder].len() - 1) * rank)
+                Place { message: holder, offset: (requests[holder].len() - 1) * rank }
             });
         }
+        let asked = team.exchange(requests);
+
         let reply = |request: Vec<f64>| {
             let mut rows = vec![0.0; request.len() * rank];
-            rows.chunks_mut(rank)
-                .zip(request)
-                .for_each(|(row, index)| self.copy_row(row, index as usize));
+            for (row, index) in rows.chunks_mut(rank).zip(request) {
+                self.copy_row(row, index as usize);
+            }
             rows
         };
-        fetched.messages = team.exchange(team.exchange(requests).into_iter().map(reply).collect());
+        fetched.messages = team.exchange(asked.into_iter().map(reply).collect());
         fetched
     }
 }
@@ -50,7 +62,7 @@ impl Fetched<'_> {
     pub fn rows<T: Real>(&self, out: &mut Matrix<T>, indices: &[usize]) {
         out.reset(self.factor.rank(), indices.len());
         for (j, index) in indices.iter().enumerate().filter(|_| self.factor.rank() > 0) {
-            let Some(&(message, offset)) = self.places.get(index) else {
+            let Some(&Place { message, offset }) = self.places.get(index) else {
                 self.factor.copy_row(out.col_mut(j), *index);
                 continue;
             };

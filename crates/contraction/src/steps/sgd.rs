@@ -3,7 +3,7 @@
 use sketchmo_linalg::{Axis, Operator, Precision, vector};
 use sketchmo_sketch::{BlockCheck, Draw, Sampler};
 
-use crate::block::row_residuals;
+use super::block::row_residuals;
 use crate::{Contraction, Description, Error, Fault, Problem, State, Update, Workspace};
 
 /// Mini-batch SGD on ‖Ax − b‖²/2 with a constant step η.
@@ -37,6 +37,10 @@ pub struct Sgd<'a> {
 impl<'a> Sgd<'a> {
     /// Uses η = 1/max ‖row‖², with which no step increases the error. Finding it costs one pass.
     /// A driver's α multiplies it.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is symmetric, or the sampler draws from another number of rows.
     pub fn new(problem: Problem<'a>, sampler: &'a dyn Sampler) -> Result<Self, Error> {
         problem.check_sampler(sampler, Axis::Rows)?;
         let a = problem.operator()?;

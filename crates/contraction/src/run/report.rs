@@ -110,8 +110,16 @@ pub struct Progress<'a> {
 impl<'a> Progress<'a> {
     /// For a caller that reports its own set-up, while the iterate is still `x`.
     pub fn setting_up(x: &'a Matrix, passes: f64, seconds: f64) -> Self {
-        let (iterations, rows_sampled, map) = (0, 0, None);
-        Self { iterations, rows_sampled, passes, seconds, residual: 1.0, measured: false, x, map }
+        Self {
+            iterations: 0,
+            rows_sampled: 0,
+            passes,
+            seconds,
+            residual: 1.0,
+            measured: false,
+            x,
+            map: None,
+        }
     }
 
     /// The iterate.

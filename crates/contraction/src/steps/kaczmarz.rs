@@ -3,7 +3,7 @@
 use sketchmo_linalg::{Axis, Operator, Precision};
 use sketchmo_sketch::{Draw, Sampler};
 
-use crate::block::{Blocks, Scratch, row_residuals};
+use super::block::{Blocks, Scratch, row_residuals};
 use crate::{Contraction, Description, Error, Fault, Problem, State, Update, Workspace};
 
 /// Randomized Kaczmarz, on single rows or blocks.
@@ -25,6 +25,10 @@ pub struct Kaczmarz<'a> {
 
 impl<'a> Kaczmarz<'a> {
     /// Projects onto the rows that `sampler` draws.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is symmetric, or the sampler draws from another number of rows.
     pub fn new(problem: Problem<'a>, sampler: &'a dyn Sampler) -> Result<Self, Error> {
         let blocks = Blocks::new(problem, sampler, Axis::Rows)?;
         Ok(Self { problem, a: problem.operator()?, blocks })
@@ -57,7 +61,7 @@ impl Contraction for Kaczmarz<'_> {
         let scratch: &mut Scratch = workspace.get();
         self.blocks.draw(out, draw, &mut scratch.check)?;
         row_residuals(out, self.a, self.problem.rhs(), &at.x);
-        self.blocks.solve_gram(out, (self.a, Axis::Rows), scratch)
+        self.blocks.solve_gram(out, self.a, Axis::Rows, scratch)
     }
 
     fn apply(&self, target: &mut State, update: &Update, _: Precision) -> u64 {

@@ -5,8 +5,10 @@ use std::cell::Cell;
 use sketchmo_linalg::{Axis, Matrix, Operator, Precision};
 use sketchmo_sketch::{Draw, Sampler};
 
-use crate::block::{Blocks, Scratch, row_residuals};
-use crate::{Contraction, Description, Error, Fault, Keeps, Problem, State, Update, Workspace};
+use super::block::{Blocks, Scratch, row_residuals};
+use crate::{
+    Contraction, Description, Error, Fault, Keeps, Problem, State, Update, Work, Workspace,
+};
 
 /// Extended Kaczmarz, on single lines or blocks.
 ///
@@ -40,12 +42,25 @@ pub struct ExtendedKaczmarz<'a> {
 /// The two halves of an update. In the whole, column j has the index `nrows + j`.
 #[derive(Default)]
 struct Halves {
-    updates: [Update; 2],
-    scratch: [Scratch; 2],
+    rows: Update,
+    columns: Update,
+    row_scratch: Scratch,
+    column_scratch: Scratch,
+}
+
+/// The lines of one axis in an update, and their values.
+#[derive(Default)]
+struct Half {
+    lines: Vec<usize>,
+    values: Matrix,
 }
 
 impl<'a> ExtendedKaczmarz<'a> {
     /// Takes a block of `rows` and a block of `columns` in each step.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is symmetric, or a sampler draws from another number of lines.
     pub fn new(
         problem: Problem<'a>,
         rows: &'a dyn Sampler,
@@ -74,25 +89,29 @@ impl Contraction for ExtendedKaczmarz<'_> {
         draw: &Draw,
         workspace: &mut Workspace,
     ) -> Result<(), Fault> {
-        let Halves { updates: [rows, columns], scratch } = workspace.get();
-        (rows.work, columns.work) = Default::default();
+        let Halves { rows, columns, row_scratch, column_scratch } = workspace.get();
+        rows.work = Work::default();
+        columns.work = Work::default();
 
-        self.rows.draw(rows, draw, &mut scratch[0].check)?;
+        // The rows' half: (A[S, :]·A[S, :]ᵀ)⁺ · (b − z − Ax)[S].
+        self.rows.draw(rows, draw, &mut row_scratch.check)?;
         row_residuals(rows, self.a, self.problem.rhs(), &at.x);
-        scratch[0].spare.gather(&at.aux, &rows.indices);
-        rows.values.add_scaled(-1.0, &scratch[0].spare);
-        self.rows.solve_gram(rows, (self.a, Axis::Rows), &mut scratch[0])?;
+        row_scratch.spare.gather(&at.aux, &rows.indices);
+        rows.values.add_scaled(-1.0, &row_scratch.spare);
+        self.rows.solve_gram(rows, self.a, Axis::Rows, row_scratch)?;
 
-        // Another seed, or a square matrix would draw the same rows and columns.
+        // The columns' half: −A[:, T]⁺ · z. It has another seed, or a square matrix would draw the
+        // same rows and columns.
         let other = Draw::new(!draw.seed(), draw.iteration(), draw.member(), draw.batch_size());
-        self.columns.draw(columns, &other, &mut scratch[1].check)?;
+        self.columns.draw(columns, &other, &mut column_scratch.check)?;
         let Update { indices, values, work, .. } = columns;
         work.entries += self.a.dot_lines(Axis::Columns, values, indices, &at.aux);
         values.scale(-1.0);
-        self.columns.solve_gram(columns, (self.a, Axis::Columns), &mut scratch[1])?;
+        self.columns.solve_gram(columns, self.a, Axis::Columns, column_scratch)?;
 
+        let (nrows, _) = self.a.shape();
         out.indices.extend(&rows.indices);
-        out.indices.extend(columns.indices.iter().map(|column| self.a.shape().0 + column));
+        out.indices.extend(columns.indices.iter().map(|column| nrows + column));
         out.values.reset(out.indices.len(), at.x.ncols());
         for j in 0..at.x.ncols() {
             let (top, bottom) = out.values.col_mut(j).split_at_mut(rows.indices.len());
@@ -107,20 +126,25 @@ impl Contraction for ExtendedKaczmarz<'_> {
 
     fn apply(&self, target: &mut State, update: &Update, _: Precision) -> u64 {
         thread_local! {
-            static HALF: Cell<(Vec<usize>, Matrix)> = Cell::default();
+            static HALF: Cell<Half> = Cell::default();
         }
-        let ((mut lines, mut values), nrows) = (HALF.take(), self.a.shape().0);
+        let Half { mut lines, mut values } = HALF.take();
+        let (nrows, _) = self.a.shape();
+
         let mut touched = 0;
         for (axis, out) in [(Axis::Rows, &mut target.x), (Axis::Columns, &mut target.aux)] {
             let belongs = |place: &usize| (update.indices[*place] < nrows) == (axis == Axis::Rows);
             lines.clear();
             lines.extend((0..update.indices.len()).filter(belongs));
             values.gather(&update.values, &lines);
+
+            // From places in the update to lines of A.
             let first = if axis == Axis::Rows { 0 } else { nrows };
             lines.iter_mut().for_each(|place| *place = update.indices[*place] - first);
             touched += self.a.add_lines(axis, out, &lines, &values);
         }
-        HALF.set((lines, values));
+
+        HALF.set(Half { lines, values });
         touched
     }
 

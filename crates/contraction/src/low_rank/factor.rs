@@ -7,11 +7,16 @@ use sketchmo_linalg::{
 };
 use sketchmo_sketch::Stream;
 
-use crate::panel::Panel;
+use super::panel::Panel;
 
 /// Columns from which row sums are estimated.
 const DENSITY_COLUMNS: usize = 512;
-/// Pivots proposed in a round.
+/// The power of a row's sum by which its chance grows. On real data 3/4 took the fewest
+/// iterations, but 1/2 and 1 were close.
+const DENSITY_POWER: f64 = 0.75;
+/// Pivots proposed in the first round. Later ones propose two more for each pivot taken.
+const FIRST_CANDIDATES: usize = 32;
+/// The most pivots proposed in a round.
 const CANDIDATES: usize = 256;
 
 /// F with A ≈ FFᵀ, exact on the rows and columns P of its pivots.
@@ -44,6 +49,14 @@ enum Panels {
     Double(Vec<Matrix<f64>>),
 }
 
+/// The candidates of a round that become pivots.
+struct Accepted {
+    /// Their places among the candidates.
+    places: Vec<usize>,
+    /// The Cholesky factor of A − FFᵀ on them.
+    corner: Matrix,
+}
+
 /// Evaluates `body` on the panels, whichever their type.
 macro_rules! with_panels {
     ($panels:expr, $name:ident => $body:expr) => {
@@ -55,20 +68,21 @@ macro_rules! with_panels {
 }
 
 impl<'a> LowRank<'a> {
-    /// The factor of rank 0, to be stored in `precision`.
+    /// The factor of rank 0, to be stored in `precision`. `workers` are the backend and the team.
     pub fn new(
         a: &'a dyn SymmetricOperator,
         precision: Precision,
         seed: u64,
-        (backend, team): (&'a dyn Backend, &'a dyn Team),
+        workers: (&'a dyn Backend, &'a dyn Team),
     ) -> Self {
+        let (backend, team) = workers;
         let panels = match precision {
             Precision::Single => Panels::Single(Vec::new()),
             Precision::Double => Panels::Double(Vec::new()),
         };
         let diagonal = a.diagonal();
         let remaining = diagonal.iter().map(|entry| entry.max(0.0)).collect();
-        let (pivots, lower, entries) = (Vec::new(), Matrix::default(), a.size() as u64);
+
         Self {
             a,
             backend,
@@ -77,11 +91,11 @@ impl<'a> LowRank<'a> {
             rounds: 0,
             density: None,
             panels,
-            pivots,
-            lower,
+            pivots: Vec::new(),
+            lower: Matrix::default(),
             diagonal,
             remaining,
-            entries,
+            entries: a.size() as u64,
         }
     }
 
@@ -116,15 +130,20 @@ impl<'a> LowRank<'a> {
         if self.density.is_some() {
             return;
         }
-        let (n, mut columns) = (self.a.size(), Vec::new());
+
+        // Estimate each row's sum off the diagonal from a uniform sample of the columns.
+        let n = self.a.size();
+        let mut columns = Vec::new();
         Stream::new(self.seed, "density", 0).subset(&mut columns, n, DENSITY_COLUMNS);
-        let (mut sums, weight) = (Matrix::zeros(n, 1), n as f64 / columns.len() as f64);
+        let weight = n as f64 / columns.len() as f64;
         let weights = Matrix::column(vec![weight; columns.len()]);
+        let mut sums = Matrix::zeros(n, 1);
         self.entries += self.a.add_columns(&mut sums, &columns, &weights, self.precision());
         columns.iter().for_each(|&own| sums[(own, 0)] -= weight * self.diagonal[own]);
+
         let ratios = sums.col(0).iter().zip(&self.diagonal).map(|(sum, entry)| (sum / entry).abs());
-        // The power 3/4 took the fewest iterations on real data, but 1/2 and 1 were close.
-        self.density = Some(ratios.map(|ratio| (1.0 + ratio.min(n as f64)).powf(0.75)).collect());
+        let density = ratios.map(|ratio| (1.0 + ratio.min(n as f64)).powf(DENSITY_POWER));
+        self.density = Some(density.collect());
     }
 
     /// Each index's chance to be proposed, up to a common factor.
@@ -137,42 +156,62 @@ impl<'a> LowRank<'a> {
     /// `while factor.grow(rank) {}` builds F. Collective.
     pub fn grow(&mut self, rank: usize) -> bool {
         let total: f64 = self.importance().sum();
-        if self.rank() >= rank || !(total > 0.0 && total.is_finite()) {
+        let has_remainder = total > 0.0 && total.is_finite();
+        if self.rank() >= rank || !has_remainder {
             return false;
         }
+
         let mut stream = Stream::new(self.seed, "pivots", self.rounds);
         self.rounds += 1;
         let candidates = self.candidates(total, &mut stream);
         let mut known = Matrix::default();
         self.shared_rows(&mut known, &candidates);
-        let (taken, corner) = self.thin(&candidates, &known, rank - self.rank(), &mut stream);
-        let pivots: Vec<usize> = taken.iter().map(|&place| candidates[place]).collect();
-        let (old, added) = (self.rank(), pivots.len());
-        if added == 0 {
+
+        let Accepted { places, corner } =
+            self.thin(&candidates, &known, rank - self.rank(), &mut stream);
+        if places.is_empty() {
             return true;
         }
-        let known = Matrix::from_fn(old, added, |i, j| known[(i, taken[j])]);
 
-        let (own, n) = (self.own_rows(), self.a.size());
+        let pivots: Vec<usize> = places.iter().map(|&place| candidates[place]).collect();
+        let known = Matrix::from_fn(self.rank(), pivots.len(), |i, j| known[(i, places[j])]);
+        self.add_panel(&pivots, &known, &corner);
+        self.extend_lower(&known, &corner);
+        self.pivots.extend(pivots);
+        true
+    }
+
+    /// Appends the columns of `pivots` to F, and takes their squares off the remaining diagonal.
+    fn add_panel(&mut self, pivots: &[usize], known: &Matrix, corner: &Matrix) {
+        let own = self.own_rows();
+        let n = self.a.size();
+        let panel =
+            Panel { a: self.a, backend: self.backend, pivots, known, corner, first: own.start };
+
+        // The count of entries touched rides behind the squares, in one collective sum.
         let mut removed = vec![0.0; n + 1];
-        let job = Panel { a: self.a, backend: self.backend, pivots: &pivots, first: own.start };
-        let out = &mut removed[own];
-        let touched = with_panels!(&mut self.panels, all => job.add(all, (&known, &corner), out));
+        let touched = with_panels!(&mut self.panels, all => panel.add(all, &mut removed[own]));
         removed[n] = touched as f64;
         self.team.sum(&mut removed);
         self.entries += removed[n] as u64;
+
         let floor = self.floor();
         for ((left, removed), entry) in self.remaining.iter_mut().zip(removed).zip(&self.diagonal) {
-            *left = Some(*left - removed).filter(|&left| left > floor * entry).unwrap_or(0.0);
+            let rest = *left - removed;
+            *left = if rest > floor * entry { rest } else { 0.0 };
         }
         pivots.iter().for_each(|&pivot| self.remaining[pivot] = 0.0);
+    }
+
+    /// L ← [L, 0; knownᵀ, corner].
+    fn extend_lower(&mut self, known: &Matrix, corner: &Matrix) {
+        let old = self.lower.nrows();
+        let added = corner.nrows();
         let mut lower = Matrix::zeros(old + added, old + added);
         (0..old).for_each(|j| lower.col_mut(j)[..old].copy_from_slice(self.lower.col(j)));
         lower.view_mut().submatrix_mut(old, 0, added, old).copy_from(known.view().transpose());
         lower.view_mut().submatrix_mut(old, old, added, added).copy_from(corner.view());
         self.lower = lower;
-        self.pivots.extend(pivots);
-        true
     }
 
     /// The share of a diagonal entry below which what remains of it is rounding error.
@@ -190,34 +229,41 @@ impl<'a> LowRank<'a> {
                 sum
             })
             .collect();
-        let count = CANDIDATES.min(32 + 2 * self.rank());
+
+        let count = CANDIDATES.min(FIRST_CANDIDATES + 2 * self.rank());
         let points = (0..count).map(|_| (stream.uniform() * total).min(total.next_down()));
         points.map(|point| cumulative.partition_point(|&sum| sum <= point)).collect()
     }
 
     /// Takes each candidate with the probability that one-at-a-time pivoting would have given it.
-    /// Returns their places, and the Cholesky factor of A − FFᵀ on them.
+    /// `known` is F[candidates, :]ᵀ.
     fn thin(
         &mut self,
         candidates: &[usize],
         known: &Matrix,
         most: usize,
         stream: &mut Stream,
-    ) -> (Vec<usize>, Matrix) {
-        let (mut block, mut taken) = (Matrix::default(), Vec::<usize>::new());
+    ) -> Accepted {
+        // (A − FFᵀ)[candidates, candidates].
+        let mut block = Matrix::default();
         self.entries += self.a.principal(Target::Double(&mut block), candidates);
         Routines::<f64>::add_gram(self.backend, block.view_mut(), -1.0, known.view().transpose());
+
         let count = candidates.len();
+        let mut taken = Vec::<usize>::new();
         for (j, &index) in candidates.iter().enumerate() {
-            let (pivot, floor) = (block[(j, j)], self.floor() * self.diagonal[index]);
-            let wanted = pivot > floor && pivot >= stream.uniform() * self.remaining[index];
-            if !wanted || taken.iter().any(|&place| candidates[place] == index) {
+            let pivot = block[(j, j)];
+            let floor = self.floor() * self.diagonal[index];
+            let is_wanted = pivot > floor && pivot >= stream.uniform() * self.remaining[index];
+            if !is_wanted || taken.iter().any(|&place| candidates[place] == index) {
                 // The exact value, so that a stale one cannot be proposed for ever.
                 if taken.is_empty() {
                     self.remaining[index] = if pivot > floor { pivot } else { 0.0 };
                 }
                 continue;
             }
+
+            // One step of Cholesky on the later candidates.
             block.col_mut(j)[j..].iter_mut().for_each(|entry| *entry /= pivot.sqrt());
             let (done, later) = block.as_mut_slice().split_at_mut((j + 1) * count);
             let column = &done[j * count..];
@@ -229,14 +275,16 @@ impl<'a> LowRank<'a> {
                 break;
             }
         }
+
         let entry = |i: usize, j: usize| if i >= j { block[(taken[i], taken[j])] } else { 0.0 };
         let corner = Matrix::from_fn(taken.len(), taken.len(), entry);
-        (taken, corner)
+        Accepted { places: taken, corner }
     }
 
     /// Writes row `index` of F to `out`. It must be one of [`own_rows`](Self::own_rows).
     pub fn copy_row<T: Real>(&self, out: &mut [T], index: usize) {
-        let (local, mut rest) = (index - self.own_rows().start, out);
+        let local = index - self.own_rows().start;
+        let mut rest = out;
         with_panels!(&self.panels, all => for panel in all {
             let (part, after) = rest.split_at_mut(panel.nrows());
             part.iter_mut().zip(panel.col(local)).for_each(|(out, f)| *out = T::narrow(f.widen()));
@@ -244,16 +292,43 @@ impl<'a> LowRank<'a> {
         });
     }
 
-    /// `out[rows, :] += F[rows, :] · x` for [`Axis::Rows`], and `out += F[rows, :]ᵀ · x[rows, :]` for
-    /// [`Axis::Columns`], summed in `f64`. `rows` are some of this process's own.
-    pub fn add_product(&self, out: &mut Matrix, (rows, axis): (Range<usize>, Axis), x: &Matrix) {
-        let (first, mut offset) = (self.own_rows().start, 0);
+    /// `out[rows, :] += F[rows, :] · x`, summed in `f64`. `rows` are some of this process's own.
+    pub fn add_rows_product(&self, out: &mut Matrix, rows: Range<usize>, x: &Matrix) {
+        let local = self.local(&rows);
+        let mut offset = 0;
         with_panels!(&self.panels, all => for panel in all {
-            let (to, from) = axis.orient(((rows.start, rows.len()), (offset, panel.nrows())));
-            let (out, x) = (out.view_mut().subrows_mut(to.0, to.1), x.view().subrows(from.0, from.1));
-            panel.add_product(out, (rows.start - first..rows.end - first, axis.flip()), x, self.backend);
+            let out = out.view_mut().subrows_mut(rows.start, rows.len());
+            let x = x.view().subrows(offset, panel.nrows());
+            panel.add_range_product(out, local.clone(), Axis::Columns, x, self.backend);
             offset += panel.nrows();
         });
+    }
+
+    /// `out += F[rows, :]ᵀ · x[rows, :]`, summed in `f64`. `rows` are some of this process's own.
+    pub fn add_transposed_product(&self, out: &mut Matrix, rows: Range<usize>, x: &Matrix) {
+        let local = self.local(&rows);
+        let x = x.view().subrows(rows.start, rows.len());
+        let mut offset = 0;
+        with_panels!(&self.panels, all => for panel in all {
+            let out = out.view_mut().subrows_mut(offset, panel.nrows());
+            panel.add_range_product(out, local.clone(), Axis::Rows, x, self.backend);
+            offset += panel.nrows();
+        });
+    }
+
+    /// [`add_rows_product`](Self::add_rows_product) if `part` is some rows and [`Axis::Rows`], and
+    /// [`add_transposed_product`](Self::add_transposed_product) with [`Axis::Columns`].
+    pub fn add_product(&self, out: &mut Matrix, part: (Range<usize>, Axis), x: &Matrix) {
+        match part {
+            (rows, Axis::Rows) => self.add_rows_product(out, rows, x),
+            (rows, Axis::Columns) => self.add_transposed_product(out, rows, x),
+        }
+    }
+
+    /// The places of `rows` among this process's own.
+    fn local(&self, rows: &Range<usize>) -> Range<usize> {
+        let first = self.own_rows().start;
+        rows.start - first..rows.end - first
     }
 
     /// `out = F[indices, :]ᵀ`, on every process. Collective.
@@ -275,6 +350,7 @@ impl<'a> LowRank<'a> {
             rows.for_each(|(j, &index)| self.copy_row(out.col_mut(j), index));
             return 0;
         }
+
         let mut rows = Matrix::default();
         let touched = self.a.block(Target::Double(&mut rows), &self.pivots, indices);
         self.forward(&mut rows);

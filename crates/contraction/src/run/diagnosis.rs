@@ -2,7 +2,8 @@
 
 use sketchmo_linalg::{Matrix, Precision, SymmetricOperator, vector};
 
-use crate::{Method, Problem, Stop, Work};
+use super::report::Stop;
+use crate::{Method, Problem, Work};
 
 /// A relative residual below this is mostly rounding error.
 pub(crate) const ROUNDING: f64 = 1e-12;
@@ -21,21 +22,25 @@ pub(crate) fn diagnose(stop: Stop, method: &dyn Method, error: f64, work: &mut W
 
 /// Whether the diagonal or the last iterate `x` proves A indefinite.
 fn is_indefinite(a: &dyn SymmetricOperator, x: &Matrix, work: &mut Work) -> bool {
-    let (diagonal, mut product) = (a.diagonal(), Matrix::zeros(a.size(), 1));
+    let diagonal = a.diagonal();
+    let noise = ROUNDING * vector::largest(&diagonal);
     work.entries += a.size() as u64;
-    if diagonal.iter().any(|&entry| entry < -ROUNDING * vector::largest(&diagonal)) {
+    if diagonal.iter().any(|&entry| entry < -noise) {
         return true;
     }
+
     // A semidefinite matrix has only zeros beside a zero on its diagonal. Uneven weights keep the
     // columns from cancelling.
     let zeros: Vec<usize> = (0..a.size()).filter(|&i| diagonal[i] == 0.0).collect();
+    let mut product = Matrix::zeros(a.size(), 1);
     if !zeros.is_empty() {
         let weights = Matrix::from_fn(zeros.len(), 1, |i, _| 2.0 + (i as f64).sin());
         work.entries += a.add_columns(&mut product, &zeros, &weights, Precision::Double);
-        if vector::largest(product.col(0)) > ROUNDING * vector::largest(&diagonal) {
+        if vector::largest(product.col(0)) > noise {
             return true;
         }
     }
+
     work.entries += a.apply(&mut product, x, Precision::Double);
     (0..x.ncols()).any(|j| {
         // Rounding shifts xᵀAx by some roundoffs of (Σ|xᵢ|·√Aᵢᵢ)².

@@ -3,7 +3,7 @@
 use sketchmo_linalg::{Axis, Operator, Precision};
 use sketchmo_sketch::{Draw, Sampler};
 
-use crate::block::{Blocks, Scratch, move_coordinates};
+use super::block::{Blocks, Scratch, move_coordinates};
 use crate::{Contraction, Description, Error, Fault, Keeps, Problem, State, Update, Workspace};
 
 /// Block coordinate descent on ‖Ax − b‖²: sketch-and-project in the AᵀA norm with column blocks.
@@ -34,6 +34,10 @@ pub struct ColumnDescent<'a> {
 
 impl<'a> ColumnDescent<'a> {
     /// Descends on the columns that `sampler` draws.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is symmetric, or the sampler draws from another number of columns.
     pub fn new(problem: Problem<'a>, sampler: &'a dyn Sampler) -> Result<Self, Error> {
         let blocks = Blocks::new(problem, sampler, Axis::Columns)?;
         Ok(Self { problem, a: problem.operator()?, blocks })
@@ -65,7 +69,7 @@ impl Contraction for ColumnDescent<'_> {
         let scratch: &mut Scratch = workspace.get();
         self.blocks.draw(out, draw, &mut scratch.check)?;
         out.work.entries += self.a.dot_lines(Axis::Columns, &mut out.values, &out.indices, &at.aux);
-        self.blocks.solve_gram(out, (self.a, Axis::Columns), scratch)
+        self.blocks.solve_gram(out, self.a, Axis::Columns, scratch)
     }
 
     fn apply(&self, target: &mut State, update: &Update, _: Precision) -> u64 {

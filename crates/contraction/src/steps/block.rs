@@ -1,7 +1,7 @@
 //! Drawing a block and solving its small system: the part that the contractions share.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use sketchmo_linalg::{
     Axis, Backend, BlockFactor, Matrix, Operator, Precision, SymmetricOperator, Target, vector,
@@ -12,6 +12,11 @@ use crate::{Error, Fault, Problem, State, Update};
 
 /// The default bound on the memory of kept factorisations.
 const CACHE_BYTES: usize = 256 << 20;
+
+/// Bytes that the cache spends on a factor, beyond its numbers and indices.
+const ENTRY_OVERHEAD: usize = 256;
+/// A block smaller than this gains nothing by single precision.
+const SINGLE_BLOCK: usize = 64;
 
 /// A sampler, with the factorisations of the blocks that it repeats.
 pub(crate) struct Blocks<'a> {
@@ -41,8 +46,8 @@ pub(crate) struct Scratch {
 impl<'a> Blocks<'a> {
     pub fn new(problem: Problem<'a>, sampler: &'a dyn Sampler, axis: Axis) -> Result<Self, Error> {
         problem.check_sampler(sampler, axis)?;
-        let (backend, cache) = (problem.backend(), Mutex::default());
-        Ok(Self { sampler, cache_bytes: CACHE_BYTES, backend, cache })
+        let backend = problem.backend();
+        Ok(Self { sampler, cache_bytes: CACHE_BYTES, backend, cache: Mutex::default() })
     }
 
     /// Sets the update's indices to the block at `draw`.
@@ -57,46 +62,59 @@ impl<'a> Blocks<'a> {
         &self,
         out: &mut Update,
         precision: Precision,
-        (factor, spare): (&mut BlockFactor, &mut Matrix),
+        factor: &mut BlockFactor,
+        spare: &mut Matrix,
         fill: &mut dyn FnMut(Target<'_>, &[usize]) -> u64,
     ) -> Result<(), Fault> {
         let Update { indices, values, work, block_residual } = out;
         *block_residual = vector::dot(values.as_slice(), values.as_slice());
-        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+
         let repeats = self.sampler.repeats();
-        let kept = if repeats { cache().factors.get(indices.as_slice()).cloned() } else { None };
+        let kept = if repeats { self.cache().factors.get(&indices[..]).cloned() } else { None };
         if kept.is_none() {
-            // A kept factor may outlive single precision, and a small one gains nothing by it.
-            let precision =
-                if repeats || indices.len() < 64 { Precision::Double } else { precision };
+            // A kept factor may outlive the run's single precision.
+            let needs_double = repeats || indices.len() < SINGLE_BLOCK;
+            let precision = if needs_double { Precision::Double } else { precision };
             factor.factor(self.backend, precision, 0.0, &mut |target| {
                 work.entries += fill(target, indices);
             })?;
             if repeats {
-                let (mut cache, bytes) = (cache(), factor.bytes() + 8 * indices.len() + 256);
-                // Another thread may have factored the same block meanwhile.
-                let fresh = !cache.factors.contains_key(indices.as_slice());
-                if fresh && cache.bytes + bytes <= self.cache_bytes {
-                    cache.bytes += bytes;
-                    cache.factors.insert(indices.clone(), Arc::new(factor.clone()));
-                }
+                self.keep(indices, factor);
             }
         }
+
         let factor = kept.as_deref().unwrap_or(factor);
         work.singular_blocks += u64::from(factor.is_singular());
         factor.solve(self.backend, values, spare);
         Ok(())
     }
 
+    fn cache(&self) -> MutexGuard<'_, Cache> {
+        self.cache.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Puts a copy of `factor` in the cache, if there is room.
+    fn keep(&self, indices: &[usize], factor: &BlockFactor) {
+        let mut cache = self.cache();
+        let bytes = factor.bytes() + size_of_val(indices) + ENTRY_OVERHEAD;
+        // Another thread may have factored the same block meanwhile.
+        let is_new = !cache.factors.contains_key(indices);
+        if is_new && cache.bytes + bytes <= self.cache_bytes {
+            cache.bytes += bytes;
+            cache.factors.insert(indices.to_vec(), Arc::new(factor.clone()));
+        }
+    }
+
     /// As [`solve`](Self::solve), for the Gram matrix of lines of `a`.
     pub fn solve_gram(
         &self,
         out: &mut Update,
-        (a, axis): (&dyn Operator, Axis),
+        a: &dyn Operator,
+        axis: Axis,
         scratch: &mut Scratch,
     ) -> Result<(), Fault> {
         let Scratch { factor, spare, line, .. } = scratch;
-        self.solve(out, Precision::Double, (factor, spare), &mut |target, lines| match target {
+        self.solve(out, Precision::Double, factor, spare, &mut |target, lines| match target {
             Target::Double(gram) => a.gram(axis, gram, lines, line),
             Target::Single(_) => unreachable!("double precision was asked for"),
         })
@@ -118,8 +136,8 @@ pub(crate) fn residual_weights(out: &mut Vec<f64>, residual: &Matrix, rhs: &Matr
     out.clear();
     out.resize(residual.nrows(), 0.0);
     for j in 0..residual.ncols() {
-        let scale = Some(vector::norm(rhs.col(j)).recip()).filter(|scale| scale.is_finite());
-        let scale = scale.unwrap_or(0.0);
+        let inverse = vector::norm(rhs.col(j)).recip();
+        let scale = if inverse.is_finite() { inverse } else { 0.0 };
         out.iter_mut().zip(residual.col(j)).for_each(|(out, r)| *out += (scale * r) * (scale * r));
     }
 }

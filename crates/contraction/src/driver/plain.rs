@@ -19,12 +19,20 @@ pub struct Plain<'a> {
 
 impl<'a> Plain<'a> {
     /// Steps of size α = 1 on batches of `batch_size` blocks.
+    ///
+    /// # Errors
+    ///
+    /// If [`MiniBatch::new`] refuses the size.
     pub fn new(contraction: &'a dyn Contraction, batch_size: usize) -> Result<Self, Error> {
         let batch = MiniBatch::new(batch_size)?;
         Ok(Self { contraction, batch, alpha: 1.0, state: State::default() })
     }
 
-    /// Sets the step size, which must be positive. Below 2, a projection still converges.
+    /// Sets the step size. Below 2, a projection still converges.
+    ///
+    /// # Errors
+    ///
+    /// Unless it is positive and finite.
     pub fn alpha(self, alpha: f64) -> Result<Self, Error> {
         Error::require(alpha > 0.0 && alpha.is_finite(), "alpha", alpha, "positive and finite")?;
         Ok(Self { alpha, ..self })

@@ -5,7 +5,7 @@ use sketchmo_linalg::{
 };
 use sketchmo_sketch::{Draw, Sketch};
 
-use crate::block::{descend, move_coordinates};
+use super::block::{descend, move_coordinates};
 use crate::{Contraction, Description, Error, Fault, Keeps, Problem, State, Update, Workspace};
 
 /// Projects onto the solutions of a sketched system, in one of three norms.
@@ -50,6 +50,7 @@ struct Scratch {
     sketch: Matrix,
     /// AᵀS or AS.
     image: Matrix,
+    /// The sketched residual, and then the step's weights.
     small: Matrix,
     spare: Matrix,
     factor: BlockFactor,
@@ -57,18 +58,30 @@ struct Scratch {
 
 impl<'a> SketchProject<'a> {
     /// In the Euclidean norm. The sketch combines rows.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is of another kind than the table above says, or the sketch of another size.
     pub fn euclidean(problem: Problem<'a>, sketch: &'a dyn Sketch) -> Result<Self, Error> {
         problem.check_population(sketch.population(), Axis::Rows)?;
         Ok(Self { problem, norm: Norm::Euclidean(problem.operator()?), sketch })
     }
 
     /// In the A-norm.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is of another kind than the table above says, or the sketch of another size.
     pub fn energy(problem: Problem<'a>, sketch: &'a dyn Sketch) -> Result<Self, Error> {
         problem.check_population(sketch.population(), Axis::Rows)?;
         Ok(Self { problem, norm: Norm::Energy(problem.symmetric_operator()?), sketch })
     }
 
     /// In the AᵀA norm. The sketch combines columns.
+    ///
+    /// # Errors
+    ///
+    /// If the problem is of another kind than the table above says, or the sketch of another size.
     pub fn normal(problem: Problem<'a>, sketch: &'a dyn Sketch) -> Result<Self, Error> {
         problem.check_population(sketch.population(), Axis::Columns)?;
         Ok(Self { problem, norm: Norm::Normal(problem.operator()?), sketch })
@@ -92,20 +105,22 @@ impl Contraction for SketchProject<'_> {
         workspace: &mut Workspace,
     ) -> Result<(), Fault> {
         let Scratch { sketch, image, small, spare, factor } = workspace.get();
-        let (n, k, t) = (self.sketch.population(), self.sketch.block_size(), at.x.ncols());
-        let (backend, all) = (self.problem.backend(), &mut out.indices);
+        let n = self.sketch.population();
+        let k = self.sketch.block_size();
+        let t = at.x.ncols();
+        let backend = self.problem.backend();
+        let routines: &dyn Routines<f64> = backend;
+        // out += scale · aᵀb.
         let add_inner = |out: &mut Matrix, scale: f64, a: &Matrix, b: &Matrix| {
-            Routines::<f64>::add_product(
-                backend,
-                out.view_mut(),
-                scale,
-                a.view().transpose(),
-                b.view(),
-            );
+            routines.add_product(out.view_mut(), scale, a.view().transpose(), b.view());
         };
+
         sketch.reset(n, k);
         self.sketch.sketch(sketch, draw);
+        let all = &mut out.indices;
         all.extend(0..n);
+
+        // The sketched residual: Sᵀr, or SᵀAᵀr for least squares.
         small.reset(k, t);
         match self.norm {
             Norm::Euclidean(a) => {
@@ -124,6 +139,8 @@ impl Contraction for SketchProject<'_> {
             }
         }
         out.block_residual = vector::dot(small.as_slice(), small.as_slice());
+
+        // The sketched matrix: SᵀAAᵀS, SᵀAS or SᵀAᵀAS.
         spare.reset(k, k);
         add_inner(spare, 1.0, if let Norm::Energy(_) = self.norm { sketch } else { image }, image);
         // Entries are sums of n terms, so their rounding is relative to the largest of them.
@@ -131,15 +148,11 @@ impl Contraction for SketchProject<'_> {
         factor.factor(backend, Precision::Double, noise, &mut |gram| {
             gram.fill((k, k), true, |i, j| spare[(i, j)]);
         })?;
+
+        // The update is S times the sketched system's solution.
         factor.solve(backend, small, spare);
         out.values.reset(n, t);
-        Routines::<f64>::add_product(
-            backend,
-            out.values.view_mut(),
-            1.0,
-            sketch.view(),
-            small.view(),
-        );
+        routines.add_product(out.values.view_mut(), 1.0, sketch.view(), small.view());
         out.work.rows += k as u64;
         out.work.singular_blocks += u64::from(factor.is_singular());
         Ok(())

@@ -8,12 +8,13 @@ use crate::{Contraction, Error, Fault, Keeps, MiniBatch, State, Step, Work};
 /// The start is this much larger than the solution, so that b is lost in rounding and the iterate
 /// is its own error.
 const MAGNIFY: f64 = 1e40;
-/// The slowest mode found falls by e to this power in one window, and by e to the second power
-/// before the estimate counts as settled.
+/// The slowest mode found falls by e to this power in one window.
 const WINDOW: f64 = 2.0;
+/// It falls by e to this power before the estimate counts as settled.
 const SETTLED: f64 = 16.0;
-/// Relative standard errors that are aimed at, for a quotient on the way and for the last one.
+/// The relative standard error that is aimed at for a quotient on the way.
 const ROUGH: f64 = 0.1;
+/// The same for the last quotient.
 const FINE: f64 = 0.01;
 /// The last quotient may take as many blocks as all before it, or this many.
 const FINE_BLOCKS: u64 = 50_000;
@@ -62,7 +63,9 @@ pub struct Conditioning {
 impl Conditioning {
     /// Estimates κ from about `max_blocks` blocks at most.
     ///
-    /// It fails on a zero or indefinite matrix, and on a contraction with [`Keeps::Own`], whose
+    /// # Errors
+    ///
+    /// On a zero or indefinite matrix, and on a contraction with [`Keeps::Own`], whose
     /// norm it cannot know.
     pub fn estimate(
         contraction: &dyn Contraction,
@@ -76,18 +79,23 @@ impl Conditioning {
             contraction.describe().method,
             "one that keeps the residual or nothing, for an estimate of kappa",
         )?;
+
         let mut power = Power::new(contraction, seed, max_blocks)?;
-        let (mut kappa, mut settled, mut earlier) = (1.0, false, power.w.clone());
+        let mut kappa = 1.0;
+        let mut settled = false;
+        let mut earlier = power.w.clone();
         while !settled && let Some(mean) = power.window(kappa)? {
             // The mean damps the noise of the draws, and the difference cancels the null space.
             let mut slow = std::mem::replace(&mut earlier, mean);
             slow.add_scaled(-1.0, &earlier);
-            let Some(rough) = power.kappa_along(&mut slow, ROUGH, power.blocks / 8)? else { break };
-            (kappa, settled) = (rough, power.time >= SETTLED * rough);
+
+            let Some(rough) = power.kappa_along(&slow, ROUGH, power.blocks / 8)? else { break };
+            kappa = rough;
+            settled = power.time >= SETTLED * rough;
             if settled {
                 let blocks =
                     power.blocks.max(FINE_BLOCKS).min(max_blocks.saturating_sub(power.blocks));
-                kappa = power.kappa_along(&mut slow, FINE, blocks)?.unwrap_or(rough);
+                kappa = power.kappa_along(&slow, FINE, blocks)?.unwrap_or(rough);
             }
         }
         Ok(Self { kappa, settled, blocks: power.blocks })
@@ -117,18 +125,24 @@ struct Power<'a> {
 
 impl<'a> Power<'a> {
     fn new(contraction: &'a dyn Contraction, seed: u64, max_blocks: u64) -> Result<Self, Error> {
-        let (problem, mut stream) = (contraction.problem(), Stream::new(seed, "conditioning", 0));
-        let (b, mut residual) = (problem.rhs(), Matrix::default());
-        let mut x = Matrix::from_fn(problem.shape().1, b.ncols(), |_, _| stream.normal());
+        let problem = contraction.problem();
+        let b = problem.rhs();
+        let (_, ncols) = problem.shape();
+
+        let mut stream = Stream::new(seed, "conditioning", 0);
+        let mut x = Matrix::from_fn(ncols, b.ncols(), |_, _| stream.normal());
+        let mut residual = Matrix::default();
         match problem.symmetric_operator() {
             Ok(a) => a.apply(&mut residual, &x, Precision::Double),
             Err(_) => problem.operator()?.multiply(Axis::Rows, &mut residual, &x),
         };
-        let (size, target) = (vector::norm(residual.as_slice()), vector::norm(b.as_slice()));
+
+        let size = vector::norm(residual.as_slice());
         Error::require(size > 0.0, "the matrix", "zero", "nonzero, for an estimate of kappa")?;
-        let scale = MAGNIFY * (target / size).max(1.0);
+        let scale = MAGNIFY * (vector::norm(b.as_slice()) / size).max(1.0);
         x.scale(scale);
         residual.scale(-scale);
+
         let w = State::new(contraction, &x, &residual);
         Ok(Self {
             contraction,
@@ -144,14 +158,15 @@ impl<'a> Power<'a> {
     }
 
     /// Sets `direction` from a fresh batch at `at`, or at w. False if the blocks have run out.
-    fn draw(&mut self, at: Option<&mut State>) -> Result<bool, Error> {
+    fn draw(&mut self, at: Option<&State>) -> Result<bool, Error> {
         if self.blocks >= self.max_blocks {
             return Ok(false);
         }
-        let at = at.unwrap_or(&mut self.w);
+
+        let at = at.unwrap_or(&self.w);
+        let work = &mut Work::default();
         self.direction.clear_like(at);
-        let states = (at, Some(&mut self.direction));
-        match self.batch.advance(self.contraction, states, 1.0, self.step, &mut Work::default()) {
+        match self.batch.add_direction(&mut self.direction, self.contraction, at, self.step, work) {
             Ok(_) => {}
             Err(Fault::Invalid(error)) => return Err(error),
             Err(Fault::NotSemidefinite(_)) => return Err(indefinite()),
@@ -165,9 +180,12 @@ impl<'a> Power<'a> {
     fn window(&mut self, kappa: f64) -> Result<Option<State>, Error> {
         // φ stays below √κ/2, or all modes would decay alike; the batch keeps the noise small; and
         // α keeps an exact step from leaving nothing to measure.
-        let (phi, alpha) = ((kappa.sqrt() / 3.0).clamp(1.0, 1e4), (kappa / 2.0).min(1.0));
-        let (beta, steps) = (1.0 - 1.0 / phi, (WINDOW * kappa / (alpha * phi)).ceil());
+        let phi = (kappa.sqrt() / 3.0).clamp(1.0, 1e4);
+        let alpha = (kappa / 2.0).min(1.0);
+        let beta = 1.0 - 1.0 / phi;
+        let steps = (WINDOW * kappa / (alpha * phi)).ceil();
         self.batch = MiniBatch::new((4.0 * phi).max(16.0) as usize)?;
+
         let mut mean = State::default();
         mean.clear_like(&self.w);
         for _ in 0..steps as u64 {
@@ -186,23 +204,24 @@ impl<'a> Power<'a> {
     }
 
     /// ⟨e, e⟩/⟨e, Π̄e⟩, to a relative standard error of `accuracy` or from about `blocks` blocks.
-    fn kappa_along(
-        &mut self,
-        e: &mut State,
-        accuracy: f64,
-        blocks: u64,
-    ) -> Result<Option<f64>, Error> {
+    fn kappa_along(&mut self, e: &State, accuracy: f64, blocks: u64) -> Result<Option<f64>, Error> {
         let energy = self.inner(e, e);
         if energy < 0.0 {
             return Err(indefinite());
         }
         let needed = "positive and finite; scale the matrix and the right-hand side nearer to 1";
         Error::require(energy.is_normal(), "the squared norm of the error", energy, needed)?;
-        let (mut count, mut sum, mut squares) = (0.0, 0.0, 0.0);
+
+        let mut count = 0.0;
+        let mut sum = 0.0;
+        let mut squares = 0.0;
         let end = self.blocks + blocks;
         while self.draw(Some(e))? {
             let quotient = -self.inner(&self.direction, e) / energy;
-            (count, sum, squares) = (count + 1.0, sum + quotient, squares + quotient * quotient);
+            count += 1.0;
+            sum += quotient;
+            squares += quotient * quotient;
+
             let deviation = (squares - sum * sum / count).max(0.0).sqrt();
             let enough = deviation <= accuracy * sum || self.blocks >= end;
             if count >= FEWEST_BATCHES && sum > 0.0 && enough {
