@@ -56,15 +56,21 @@ struct Tuner {
 }
 
 impl<'a> Cdpp<'a> {
-    /// Uses μ = λ⁺min(Π̄) and ν of a single block, for which 2n/k is a good guess.
+    /// Uses the `parameters` μ = λ⁺min(Π̄) and ν of a single block. For ν, 2n/k is a good guess.
+    ///
+    /// # Errors
+    ///
+    /// Unless 0 < μ ≤ 1 ≤ ν and the batch size is one that [`MiniBatch::new`] takes.
     pub fn new(
         contraction: &'a dyn Contraction,
         batch_size: usize,
-        (mu, nu): (f64, f64),
+        parameters: (f64, f64),
     ) -> Result<Self, Error> {
+        let (mu, nu) = parameters;
         Error::require(mu > 0.0 && mu <= 1.0, "mu", mu, "above 0 and at most 1")?;
         Error::require(nu >= 1.0 && nu.is_finite(), "nu", nu, "finite and at least 1")?;
         let batch = MiniBatch::new(batch_size)?;
+
         // The theory has ν ≤ 1/μ; beyond it η would be negative.
         let nu = (1.0 + (nu - 1.0) / batch_size as f64).min(1.0 / mu);
         let rho = (mu / nu).sqrt();
@@ -74,9 +80,16 @@ impl<'a> Cdpp<'a> {
     }
 
     /// Fixes η = 1/ν_m with ν = 2n/k, and adapts ρ to the measured rate, as CD++ does.
+    ///
+    /// # Errors
+    ///
+    /// If [`MiniBatch::new`] refuses the batch size.
     pub fn self_tuning(contraction: &'a dyn Contraction, batch_size: usize) -> Result<Self, Error> {
         let mut cdpp = Self::new(contraction, batch_size, (1.0, 1.0))?;
-        let (blocks, (nrows, ncols)) = (contraction.describe(), contraction.problem().shape());
+        let blocks = contraction.describe();
+        let (nrows, ncols) = contraction.problem().shape();
+
+        // n/k, the steps of one sweep.
         let sweep =
             (nrows.min(ncols) as f64 / (blocks.block_size * blocks.batch_size) as f64).max(1.0);
         cdpp.eta = 1.0 / (1.0 + (2.0 * sweep - 1.0) / batch_size as f64);
@@ -98,8 +111,10 @@ impl Tuner {
         if !self.steps.is_multiple_of(2 * self.length) {
             return None;
         }
+
         let [first, second] = std::mem::take(&mut self.sums);
         let ratio = Some((second / first).min(1.0)).filter(|_| first > 0.0)?;
+
         // The weight i^(ln i) / (i+1)^(ln(i+1)) of the past; there is none before the first window.
         let i = self.windows as f64;
         let keep =
@@ -126,18 +141,24 @@ impl Method for Cdpp<'_> {
         self.x = State::new(self.contraction, x, residual);
         self.velocity.clear_like(&self.x);
         if let Some(tuner) = &mut self.tuner {
-            (*tuner, self.rho) = (Tuner { length: tuner.length, ..Tuner::default() }, 1.0);
+            *tuner = Tuner { length: tuner.length, ..Tuner::default() };
+            self.rho = 1.0;
         }
     }
 
     fn step(&mut self, step: Step, work: &mut Work) -> Result<(), Fault> {
         self.direction.clear_like(&self.x);
-        let states = (&mut self.x, Some(&mut self.direction));
-        let block_residual = self.batch.advance(self.contraction, states, 1.0, step, work)?;
+        let block_residual =
+            self.batch.add_direction(&mut self.direction, self.contraction, &self.x, step, work)?;
+
+        // z ← (1−ρ)/(1+ρ)·(z + g).
         self.velocity.add_scaled(1.0, &self.direction);
         self.velocity.scale(self.decay());
+
+        // x ← x − g − η·z.
         self.x.add_scaled(1.0, &self.direction);
         self.x.add_scaled(self.eta, &self.velocity);
+
         if let Some(rho) = self.tuner.as_mut().and_then(|tuner| tuner.observe(block_residual)) {
             self.rho = rho;
         }

@@ -18,9 +18,13 @@ pub struct Mixed {
 impl Mixed {
     /// Mixes `a`, with signs from `seed`.
     pub fn new(a: &dyn SymmetricOperator, seed: u64) -> Self {
-        let (size, order) = (a.size(), a.size().next_power_of_two());
-        let (transform, all) = (Hadamard::new(order, seed), (0..size).collect::<Vec<_>>());
+        let size = a.size();
+        let order = size.next_power_of_two();
+        let transform = Hadamard::new(order, seed);
+        let all: Vec<usize> = (0..size).collect();
         let padding = a.diagonal().iter().sum::<f64>() / size as f64;
+
+        // Q·diag(A, cI), a column at a time.
         let mut matrix = Matrix::zeros(order, order);
         let columns = matrix.as_mut_slice().par_chunks_mut(order).enumerate();
         columns.for_each_init(Matrix::default, |source, (j, column)| {
@@ -32,6 +36,8 @@ impl Mixed {
             }
             transform.mix(column);
         });
+
+        // Transposed and mixed again, that is Q·diag(A, cI)·Qᵀ.
         for j in 0..order {
             (0..j).for_each(|i| matrix.as_mut_slice().swap(i * order + j, j * order + i));
         }

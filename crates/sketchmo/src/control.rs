@@ -10,13 +10,19 @@ use crate::{Matrix, Progress, Snapshot};
 type Observer<'a> = &'a mut (dyn FnMut(&Progress<'_>) -> ControlFlow<()> + Send);
 type Saver<'a> = &'a mut (dyn FnMut(Snapshot) -> ControlFlow<()> + Send);
 
+/// Where checkpoints go, and how often.
+pub(crate) struct Saving<'a> {
+    pub interval: Duration,
+    pub save: Saver<'a>,
+}
+
 /// A starting point, an observer, checkpoints and a team. All are optional.
 ///
 /// The callbacks run one at a time, on a thread of the solver's pool.
 pub struct Control<'a> {
     pub(crate) start: Option<&'a Matrix>,
     pub(crate) observer: Option<Observer<'a>>,
-    pub(crate) checkpoints: Option<(Duration, Saver<'a>)>,
+    pub(crate) checkpoints: Option<Saving<'a>>,
     pub(crate) resume: Option<&'a Snapshot>,
     pub(crate) team: &'a dyn Team,
 }
@@ -53,11 +59,12 @@ impl<'a> Control<'a> {
         interval: Duration,
         save: &'a mut (dyn FnMut(Snapshot) -> ControlFlow<()> + Send),
     ) -> Self {
-        Self { checkpoints: Some((interval, save)), ..self }
+        Self { checkpoints: Some(Saving { interval, save }), ..self }
     }
 
     /// Goes on from a checkpoint. One of other data or settings is refused; budgets, threads, the
-    /// backend and the team may differ. If they do not, the result has the bits of an unbroken run.
+    /// processor, the backend and the team may differ. If they do not, the result has the bits of an
+    /// unbroken run.
     pub fn resume(self, snapshot: &'a Snapshot) -> Self {
         Self { resume: Some(snapshot), ..self }
     }

@@ -69,32 +69,6 @@ names!(
 );
 
 names!(
-    /// A way to draw blocks or sketches.
-    SamplerName, "the sampler", {
-        /// Independent uniform blocks.
-        Uniform = "uniform",
-        /// By the diagonal of a symmetric matrix, or by squared row or column norms.
-        Weighted = "weighted",
-        /// Shuffled sweeps.
-        Sweeps = "sweeps",
-        /// A fixed random partition, with its factorisations kept.
-        Partition = "partition",
-        /// Uniform blocks that repeat ever more often, with their factorisations kept.
-        Memoised = "memoised",
-        /// Near points with large residuals, for kernels.
-        Neighbours = "neighbours",
-        /// Connected blocks of a square sparse matrix.
-        Graph = "graph",
-        /// Gaussian sketches, for sketch-and-project.
-        Gaussian = "gaussian",
-        /// Sparse sign sketches, for sketch-and-project.
-        SparseSign = "sparse-sign",
-        /// Subsampled Hadamard sketches, for sketch-and-project.
-        Hadamard = "hadamard",
-    }
-);
-
-names!(
     /// A kind of momentum.
     MomentumName, "the momentum", {
         /// Plain steps.

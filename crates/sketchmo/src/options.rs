@@ -1,11 +1,16 @@
 //! The settings of a solve.
 
+use std::sync::Arc;
+
 use sketchmo_linalg::{Backend, Precision, backend_named};
 
-use crate::{BetaRule, Error, MethodName, MomentumName, SamplerName};
+use crate::extensions::Shared;
+use crate::{
+    BetaRule, ContractionMaker, Error, MethodName, MomentumName, PreconditionerMaker, SamplerMaker,
+    SamplerName,
+};
 
-/// The memory for factors and stored matrices when no limit is given.
-const DEFAULT_MEMORY: u64 = 4 << 30;
+pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-6;
 
 /// Declares the settings once: each is a private `Option` with a builder method of its name.
 macro_rules! options {
@@ -17,6 +22,7 @@ macro_rules! options {
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct Options {
             $(pub(crate) $name: Option<$type>,)*
+            pub(crate) custom: CustomParts,
         }
 
         impl Options {
@@ -81,7 +87,30 @@ impl Options {
         Self::default()
     }
 
-    /// Fails if a setting is out of range or contradicts another. Every solve calls it first.
+    /// Draws blocks with a sampler of your own, wherever [`sampler`](Self::sampler) would apply.
+    pub fn custom_sampler(mut self, maker: impl SamplerMaker + 'static) -> Self {
+        self.custom.sampler = Some(Shared::new(Arc::new(maker)));
+        self
+    }
+
+    /// Steps with a contraction of your own, under the sampler, batch and momentum that are set. The
+    /// method must be `Auto`, which falls back on a built-in one if yours stalls, or `Cdpp`.
+    pub fn custom_contraction(mut self, maker: impl ContractionMaker + 'static) -> Self {
+        self.custom.contraction = Some(Shared::new(Arc::new(maker)));
+        self
+    }
+
+    /// Preconditions the Krylov method with a preconditioner of your own.
+    pub fn custom_preconditioner(mut self, maker: impl PreconditionerMaker + 'static) -> Self {
+        self.custom.preconditioner = Some(Shared::new(Arc::new(maker)));
+        self
+    }
+
+    /// Checks the settings. Every solve calls it first.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range or contradicts another.
     pub fn check(&self) -> Result<(), Error> {
         let counts = [
             ("the block size", self.block_size, usize::MAX),
@@ -93,6 +122,7 @@ impl Options {
             Error::require(count > 0, name, count, "at least 1")?;
             Error::require(count <= most, name, count, format_args!("at most {most}"))?;
         }
+
         let limits = [
             ("the limit on passes", self.max_passes),
             ("the limit on seconds", self.max_seconds),
@@ -101,22 +131,33 @@ impl Options {
         for (name, value) in limits.map(|(name, value)| (name, value.unwrap_or(1.0))) {
             Error::require(value > 0.0 && value.is_finite(), name, value, "positive and finite")?;
         }
+
         for (name, value) in [("the tolerance", self.tolerance), ("omega", self.omega)] {
             let value = value.unwrap_or(0.0);
-            Error::require(
-                value >= 0.0 && value.is_finite(),
-                name,
-                value,
-                "finite and not negative",
-            )?;
+            let is_valid = value >= 0.0 && value.is_finite();
+            Error::require(is_valid, name, value, "finite and not negative")?;
         }
+
         if let Some(beta) = self.beta {
             beta.to_string().parse::<BetaRule>()?;
-            let plain = self.momentum == Some(MomentumName::None);
-            let fits = !plain || !matches!(beta, BetaRule::Fixed(beta) if beta > 0.0);
-            Error::require(fits, "beta", beta, "0 or unset when the momentum is none")?;
+            let is_plain = self.momentum == Some(MomentumName::None);
+            let is_positive = matches!(beta, BetaRule::Fixed(beta) if beta > 0.0);
+            let needed = "0 or unset when the momentum is none";
+            Error::require(!(is_plain && is_positive), "beta", beta, needed)?;
+        }
+        if let Some(name) = self.sampler {
+            let needed = "unset when a custom sampler is given";
+            Error::require(self.custom.sampler.is_none(), "the sampler", name, needed)?;
         }
         self.chosen_backend().map(drop)
+    }
+
+    pub(crate) fn chosen_tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+
+    pub(crate) fn chosen_seed(&self) -> u64 {
+        self.seed.unwrap_or(0)
     }
 
     pub(crate) fn chosen_backend(&self) -> Result<&'static dyn Backend, Error> {
@@ -131,7 +172,9 @@ impl Options {
     /// The names of the settings given that only a block method can use.
     pub(crate) fn block_settings(&self) -> Vec<&'static str> {
         let mut given = self.momentum_settings();
-        given.extend(self.sampler.map(|_| "sampler"));
+        let has_sampler = self.sampler.is_some() || self.custom.sampler.is_some();
+        given.extend(has_sampler.then_some("sampler"));
+        given.extend(self.custom.contraction.as_ref().map(|_| "contraction"));
         given.extend(self.block_size.map(|_| "block size"));
         given.extend(self.batch_size.map(|_| "batch size"));
         given
@@ -149,15 +192,21 @@ impl Options {
 
     /// The same budgets and resources, for `method` with its own defaults.
     pub(crate) fn only(&self, method: MethodName) -> Self {
-        let unset = self.clone().sampler(None).block_size(None).batch_size(None).rank(None);
-        unset.momentum(None).omega(None).alpha(None).beta(None).mu_nu(None).mix(None).method(method)
-    }
-
-    /// The bytes left for factors and stored matrices, once the data have taken `base`.
-    pub(crate) fn spare_memory(&self, base: u64) -> Result<u64, Error> {
-        let Some(limit) = self.max_memory else { return Ok(DEFAULT_MEMORY) };
-        let refusal = Error::Memory { what: "this problem".to_string(), needed: base, limit };
-        limit.checked_sub(base).ok_or(refusal)
+        Self {
+            method: Some(method),
+            sampler: None,
+            block_size: None,
+            batch_size: None,
+            rank: None,
+            momentum: None,
+            omega: None,
+            alpha: None,
+            beta: None,
+            mu_nu: None,
+            mix: None,
+            custom: CustomParts::default(),
+            ..self.clone()
+        }
     }
 
     /// Checks the settings, and runs `job` on the threads that they ask for.
@@ -174,4 +223,31 @@ impl Options {
             })?;
         pool.install(job)
     }
+}
+
+/// The parts that the user's own crate supplies.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct CustomParts {
+    pub sampler: Option<Shared<dyn SamplerMaker>>,
+    pub contraction: Option<Shared<dyn ContractionMaker>>,
+    pub preconditioner: Option<Shared<dyn PreconditionerMaker>>,
+}
+
+impl CustomParts {
+    pub fn sampler(&self) -> Result<&(dyn SamplerMaker + 'static), Error> {
+        required(&self.sampler, "the custom sampler")
+    }
+
+    pub fn contraction(&self) -> Result<&(dyn ContractionMaker + 'static), Error> {
+        required(&self.contraction, "the custom contraction")
+    }
+
+    pub fn preconditioner(&self) -> Result<&(dyn PreconditionerMaker + 'static), Error> {
+        required(&self.preconditioner, "the custom preconditioner")
+    }
+}
+
+/// A part that a plan names. It can be missing only if the plan comes from a damaged checkpoint.
+fn required<'a, T: ?Sized>(part: &'a Option<Shared<T>>, name: &str) -> Result<&'a T, Error> {
+    part.as_ref().map(Shared::get).ok_or_else(|| Error::invalid(name, "missing", "set"))
 }

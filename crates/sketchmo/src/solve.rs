@@ -4,14 +4,18 @@ use std::time::Instant;
 
 use sketchmo_linalg::{AsView, Axis, Operator, Precision, Symmetric, SymmetricOperator, vector};
 
-use crate::identity::Identity;
-use crate::ladder::{Ladder, Plan, normalised};
+use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory};
+use crate::plan::named::Outline;
+use crate::plan::system::Profile;
+use crate::plan::{self, released};
 use crate::system::System;
-use crate::{Control, Error, Matrix, MethodName, Options, Solution, Sparse, Stop};
+use crate::{Control, Error, Matrix, MethodName, Options, Solution, Sparse, Stop, fallback};
 
 /// A matrix with this many rows for each column is tried with Kaczmarz, which may need only a
 /// fraction of them.
 const VERY_TALL: usize = 100;
+/// The default limit on passes.
+const DEFAULT_PASSES: f64 = 1e5;
 
 /// Solves Ax = b for each column of `b`.
 ///
@@ -71,7 +75,7 @@ fn solve_general(
     sketchmo_contraction::Problem::equations(a, b)?;
     let (nrows, ncols) = a.shape();
     let memory =
-        options.spare_memory((96 * (nrows + ncols) as u64).saturating_mul(b.ncols() as u64))?;
+        Memory::spare(options, (96 * (nrows + ncols) as u64).saturating_mul(b.ncols() as u64))?;
     let mut identity = Identity::default();
     if control.is_durable() {
         identity.matrix(b.view());
@@ -104,16 +108,26 @@ fn solve_general(
         true => Symmetric::new(general),
         false => Err(Error::invalid("the ridge", ridge, "0 for this method; lsmr takes one")),
     };
-    let (b, scales) = normalised(b);
+    let scales = ColumnScales::of(b);
+    let b = scales.scale(b);
     let symmetric = symmetric.as_ref().map(|a| a as &dyn SymmetricOperator).map_err(Error::clone);
     let system =
-        System { general, symmetric, parts: None, ridge: ridge * scale * scale, b: &b, memory };
-    let plans = plans(&system, options, very_tall);
-    let scales = scales.iter().map(|of_b| of_b / scale).collect();
-    let mut ladder = Ladder::new((options, control), (clock, 1e5), (ncols, scales), identity)?;
-    ladder.passes = read as f64 / a.entries().max(1) as f64;
-    ladder.passes += if system.symmetric.is_ok() { 2.0 } else { 0.0 };
-    let outcome = ladder.climb(&system, &plans, &mut None);
+        System { general, symmetric, kernel: None, ridge: ridge * scale * scale, b: &b, memory };
+
+    let mut budget = Budget::new(options, DEFAULT_PASSES, clock);
+    budget.passes = read as f64 / a.entries().max(1) as f64;
+    budget.passes += if system.symmetric.is_ok() { 2.0 } else { 0.0 };
+    let fingerprint = Fingerprint { given: identity, released: Vec::new() };
+    let scales = scales.with_matrix_scale(scale);
+    let job = Job::new(options, control, budget, scales, ncols, &fingerprint)?;
+
+    let profile = profile(&system, very_tall);
+    let plans = match (job.checkpoint.stored_plans()?, job.checkpoint.resumed()) {
+        (Some(plans), _) => plans,
+        (None, Some(snapshot)) => released::system_plans(snapshot, &profile, options)?,
+        (None, None) => plan::system::plans(&profile, options)?,
+    };
+    let outcome = fallback::run(job, &system, &plans, &mut None);
     let stop = outcome.as_ref().map(|solution| solution.report.stop);
     if stride > 1 && !matches!(stop, Ok(Stop::Converged | Stop::Interrupted)) {
         survey(a, 1)?;
@@ -150,54 +164,28 @@ fn rescaled(a: &dyn Operator, scale: f64) -> Result<Sparse, Error> {
     Sparse::from_triplets(a.shape().0, a.shape().1, &entries)
 }
 
-/// The methods to try, in order. Each iterative one may spend what a direct solve would cost, so the
-/// whole takes at most about twice the time of the better.
-fn plans(system: &System<'_>, options: &Options, very_tall: bool) -> Vec<Plan> {
-    if options.named().is_some() {
-        return vec![Plan::new(options.clone())];
-    }
+fn profile(system: &System<'_>, very_tall: bool) -> Profile {
     let (nrows, ncols) = system.general.shape();
-    let (m, n) = ((nrows + if system.ridge > 0.0 { ncols } else { 0 }) as f64, ncols as f64);
-    // Nanoseconds, roughly. LU runs at the speed of matrix products, and pivoted QR does not.
-    let direct = if m == n { 0.02 * n.powi(3) } else { 0.6 * m * n * m.min(n) } + 10.0 * m * n;
-    let entries = system.general.entries() as f64;
-    let pass = if entries < m * n / 2.0 { 1.5 * entries } else { 0.4 * entries } + 3.0 * (m + n);
-    let fits = 32.0 * m * n <= system.memory as f64;
-    let definite =
-        system.symmetric.as_ref().is_ok_and(|a| a.diagonal().iter().all(|&entry| entry > 0.0));
-
-    let mut plans = Vec::new();
-    let mut add = |options: Options, passes: Option<f64>| {
-        let least_norm = options.method == Some(MethodName::Cg)
-            && system.symmetric.as_ref().is_ok_and(|a| suits_plain_cg(*a));
-        plans.push(Plan { passes, least_norm, ..Plan::new(options) });
+    let outline = Outline {
+        nrows,
+        ncols,
+        symmetry: system.symmetric.clone().map(drop),
+        has_ridge: system.ridge > 0.0,
+        is_kernel: false,
+        has_points: false,
+        processes: 1,
     };
-    let budget = fits.then_some(5.0 + direct / pass);
-    if !options.block_settings().is_empty() {
-        let method = if nrows > ncols || definite { MethodName::Cd } else { MethodName::Kaczmarz };
-        add(options.clone().method(method), Some(5000.0));
-    } else if !fits || direct > 2e6 {
-        if very_tall && system.ridge == 0.0 && system.general.fast_axis() == Axis::Rows {
-            add(options.only(MethodName::Kaczmarz).block_size(1), Some(1.0));
-        }
-        if definite {
-            add(options.only(MethodName::Cg).rank(options.rank), budget);
-        }
-        if !(definite && fits) {
-            add(options.only(MethodName::Lsmr), budget);
-        }
+    let symmetric = system.symmetric.as_ref().ok();
+    let definite = symmetric.filter(|a| a.diagonal().iter().all(|&entry| entry > 0.0));
+    let by_rows = system.general.fast_axis() == Axis::Rows;
+    Profile {
+        entries: system.general.entries(),
+        looks_definite: definite.is_some(),
+        suits_plain_cg: definite.is_some_and(|a| suits_plain_cg(*a)),
+        suits_kaczmarz: very_tall && by_rows && !outline.has_ridge,
+        memory: system.memory.bytes as f64,
+        outline,
     }
-    let last = options.only(if fits { MethodName::Direct } else { MethodName::Lsmr });
-    if fits {
-        add(last.clone(), None);
-    }
-    // A square system that is singular and inconsistent has only a least-squares solution.
-    if m == n {
-        plans.push(Plan { least_squares: true, ..Plan::new(last) });
-    } else if !fits && !options.block_settings().is_empty() {
-        plans.push(Plan::new(last));
-    }
-    plans
 }
 
 /// Only CG without a preconditioner finds the solution of least norm of a singular system. It is

@@ -1,8 +1,6 @@
-//! The baselines, against their definitions and a direct solve.
+//! CDpp, against its definition.
 
 mod cdpp;
-mod direct;
-mod krylov;
 
 use sketchmo_contraction::linalg::Matrix;
 use sketchmo_contraction::{Method, Step, Work};

@@ -100,3 +100,19 @@ fn a_checkpoint_from_either_processor_is_refused_for_other_data() {
         }
     }
 }
+
+#[test]
+fn a_checkpoint_written_with_avx2_resumes_here() {
+    assert_all_resume(|name| name.ends_with("avx2"));
+}
+
+#[test]
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+#[ignore = "needs valgrind, which presents a processor without AVX-512"]
+fn a_checkpoint_written_with_avx512_resumes_with_avx2() {
+    let case = record("checkpoints.jsonl", "fit-cg");
+    let mut command = Command::new("valgrind");
+    command.args(["--quiet", "--tool=none", crate::SKETCHMO]).current_dir(fixtures());
+    command.args(text(&case["arguments"]).split_whitespace());
+    assert_resumes(&case, command);
+}

@@ -1,0 +1,85 @@
+//! The limits on iterations, passes and seconds, and what all plans so far have spent of them.
+
+use std::time::Instant;
+
+use sketchmo_contraction::Run;
+use sketchmo_linalg::Team;
+
+use crate::{Options, Report};
+
+pub(crate) struct Budget {
+    max_iterations: Option<u64>,
+    max_passes: f64,
+    max_seconds: Option<f64>,
+    /// Started when the caller called.
+    clock: Instant,
+    /// Spent before the checkpoint that this solve resumed.
+    resumed_seconds: f64,
+    /// Iterations of the plans that have ended.
+    pub iterations: u64,
+    /// Rows that they drew.
+    pub rows: u64,
+    /// Their passes, and those of all set-up so far.
+    pub passes: f64,
+}
+
+impl Budget {
+    pub fn new(options: &Options, default_passes: f64, clock: Instant) -> Self {
+        Self {
+            max_iterations: options.max_iterations,
+            max_passes: options.max_passes.unwrap_or(default_passes),
+            max_seconds: options.max_seconds,
+            clock,
+            resumed_seconds: 0.0,
+            iterations: 0,
+            rows: 0,
+            passes: 0.0,
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.resumed_seconds + self.clock.elapsed().as_secs_f64()
+    }
+
+    /// Whether the time is up by this process's clock.
+    pub fn is_late(&self) -> bool {
+        self.max_seconds.is_some_and(|most| self.seconds() >= most)
+    }
+
+    /// Whether any limit has been reached on any process. Collective.
+    pub fn is_spent(&self, team: &dyn Team) -> bool {
+        let mut late = [f64::from(self.is_late())];
+        team.sum(&mut late);
+        let has_no_iterations = self.max_iterations.is_some_and(|most| self.iterations >= most);
+        late[0] > 0.0 || self.passes >= self.max_passes || has_no_iterations
+    }
+
+    /// Gives `run` what is left, but no more than `plan_passes` in all.
+    pub fn limit<'r>(&self, run: Run<'r>, plan_passes: Option<f64>) -> Run<'r> {
+        let passes = plan_passes.map_or(self.max_passes, |most| most.min(self.max_passes));
+        let mut run = run.max_passes(passes).set_up(self.passes, self.seconds());
+        if let Some(most) = self.max_iterations {
+            run = run.max_iterations(most.saturating_sub(self.iterations));
+        }
+        if let Some(most) = self.max_seconds {
+            run = run.max_seconds(most);
+        }
+        run
+    }
+
+    /// Counts a run that has ended. Its passes and seconds include all that came before it.
+    pub fn charge(&mut self, report: &Report) {
+        self.resumed_seconds += (report.seconds - self.seconds()).max(0.0);
+        self.iterations += report.iterations;
+        self.rows += report.rows_sampled;
+        self.passes = report.passes;
+    }
+
+    /// Puts the totals in the report that the caller gets.
+    pub fn write_totals(&self, report: &mut Report) {
+        report.iterations = self.iterations;
+        report.rows_sampled = self.rows;
+        report.passes = self.passes;
+        report.seconds = self.seconds();
+    }
+}

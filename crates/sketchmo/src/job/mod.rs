@@ -1,0 +1,156 @@
+//! What all plans of one solve share: the caller's callbacks, the budgets, the scaling and the
+//! checkpoints. To the caller they are a single run.
+
+mod budget;
+mod checkpoint;
+mod identity;
+mod memory;
+mod scaling;
+
+use std::ops::ControlFlow;
+
+use sketchmo_contraction::{LowRank, Method, Run};
+use sketchmo_linalg::Team;
+
+pub(crate) use self::budget::Budget;
+pub(crate) use self::checkpoint::{Checkpoint, Earlier, Fingerprint, has_plans};
+pub(crate) use self::identity::Identity;
+pub(crate) use self::memory::Memory;
+pub(crate) use self::scaling::ColumnScales;
+use crate::control::Saving;
+use crate::plan::Plan;
+use crate::{Control, Error, Matrix, Options, Progress, Solution};
+
+/// A factor first pauses for the observer at this rank, and then at each power of two.
+const FIRST_PAUSE: usize = 128;
+
+/// One solve, from its checked input to its report.
+pub(crate) struct Job<'a, 'c> {
+    pub options: &'a Options,
+    pub budget: Budget,
+    pub scales: ColumnScales,
+    pub checkpoint: Checkpoint<'c>,
+    /// What goes before the notes of the last run.
+    pub notes: Vec<String>,
+    control: &'a mut Control<'c>,
+    /// Zeros in the shape of x.
+    origin: Matrix,
+    /// Whether the observer asked for a stop during set-up.
+    is_interrupted: bool,
+}
+
+impl<'a, 'c> Job<'a, 'c> {
+    /// `fingerprint` is that of the problem, if `control` needs it. Collective.
+    ///
+    /// # Errors
+    ///
+    /// If the checkpoint to resume, or another process, has other data or settings.
+    pub fn new(
+        options: &'a Options,
+        control: &'a mut Control<'c>,
+        budget: Budget,
+        scales: ColumnScales,
+        unknowns: usize,
+        fingerprint: &Fingerprint,
+    ) -> Result<Self, Error> {
+        let checkpoint = Checkpoint::new(control.resume, fingerprint, options, control.team)?;
+        let origin = Matrix::zeros(unknowns, scales.len());
+        Ok(Self {
+            options,
+            budget,
+            scales,
+            checkpoint,
+            notes: Vec::new(),
+            control,
+            origin,
+            is_interrupted: false,
+        })
+    }
+
+    pub fn team(&self) -> &'c dyn Team {
+        self.control.team
+    }
+
+    /// The caller's starting point, in the scale of the solve.
+    pub fn start(&self) -> Result<Option<Matrix>, Error> {
+        let scale = |start| self.scales.scale_start(start, self.origin.nrows());
+        self.control.start.map(scale).transpose()
+    }
+
+    /// Shows the observer that set-up is going on. Breaks if it asks for a stop or the time is up,
+    /// on all processes alike. Collective.
+    pub fn pause(&mut self) -> ControlFlow<()> {
+        let progress =
+            Progress::setting_up(&self.origin, self.budget.passes, self.budget.seconds());
+        let observer = self.control.observer.as_mut();
+        let is_asked = observer.is_some_and(|see| see(&progress).is_break());
+
+        let mut votes = [f64::from(is_asked), f64::from(self.budget.is_late())];
+        self.control.team.sum(&mut votes);
+        let [is_asked, is_late] = votes.map(|count| count > 0.0);
+        self.is_interrupted |= is_asked;
+        if self.is_interrupted || is_late {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    /// Grows `factor` to `rank`, unless the observer or the clock stops it. It always pauses at the
+    /// same ranks, so the factor does not depend on how many calls built it. Collective.
+    pub fn grow(&mut self, factor: &mut LowRank<'_>, rank: usize) {
+        let mut counted = if factor.rank() == 0 { 0.0 } else { factor.passes() };
+        while !self.is_interrupted {
+            let next_pause = (factor.rank() + 1).next_power_of_two().max(FIRST_PAUSE);
+            if !factor.grow(rank.min(next_pause)) {
+                break;
+            }
+            self.budget.passes += factor.passes() - counted;
+            counted = factor.passes();
+            if self.pause().is_break() {
+                break;
+            }
+        }
+    }
+
+    /// Runs the method of `plan` from `start`. `restore` turns its iterate into the system's
+    /// variables, for the observer.
+    pub fn drive(
+        &mut self,
+        method: &mut dyn Method,
+        plan: &Plan,
+        start: Option<&Matrix>,
+        restore: &dyn Fn(&Matrix) -> Matrix,
+    ) -> Result<Solution, Error> {
+        let mut run = Run::new()
+            .tolerance(self.options.chosen_tolerance())
+            .seed(self.options.chosen_seed())
+            .precision(plan.precision());
+        run = self.budget.limit(run, plan.passes);
+        if let Some(start) = start {
+            run = run.start(start);
+        }
+        if let Some(snapshot) = self.checkpoint.resumed() {
+            run = run.resume(snapshot);
+        }
+
+        // The caller sees its own scale, and counts that go on from the earlier plans.
+        let Self { control, budget, scales, checkpoint, is_interrupted, .. } = self;
+        let Control { observer, checkpoints, .. } = &mut **control;
+        let show = |x: &Matrix| scales.unscale(&restore(x));
+        let mut observe = |progress: &Progress<'_>| match observer {
+            _ if *is_interrupted => ControlFlow::Break(()),
+            None => ControlFlow::Continue(()),
+            Some(observer) => {
+                let mut progress = progress.mapped(&show);
+                progress.iterations += budget.iterations;
+                progress.rows_sampled += budget.rows;
+                observer(&progress)
+            }
+        };
+        run = run.observer(&mut observe);
+
+        let Some(Saving { interval, save }) = checkpoints else { return run.solve(method) };
+        run.checkpoints(*interval, &mut |state| save(checkpoint.complete(state))).solve(method)
+    }
+}

@@ -1,0 +1,370 @@
+//! Choosing the method, rank and block size for a kernel system (K + D)x = b.
+//!
+//! How fast CG converges depends on how much of K a low-rank factor explains, which only making one
+//! tells. So the planner may answer with a request to grow the factor, and is then asked again.
+
+use sketchmo_linalg::Precision;
+
+use super::cost::{self, EntryCost, KernelCost};
+use super::named::{self, Outline};
+use super::spec::{FactorSpec, MethodSpec, Plan, PreconditionerSpec};
+use crate::{BetaRule, Error, MethodName, Options};
+
+/// The ranks at which the factor is looked at.
+pub(crate) const STAGES: [usize; 12] =
+    [64, 128, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144];
+/// Ranks are multiples of this, up to [`LARGEST_RANK`].
+const RANK_STEP: usize = 16;
+const LARGEST_RANK: usize = 8192;
+
+/// `f32` products gain digits while trace(D⁻¹K) is below this.
+const SINGLE_CONDITION: f64 = 3e7;
+/// Blocks below this size leave a product too little work for `f32` to pay.
+const SINGLE_BLOCK: usize = 64;
+/// Up to this size a direct solve takes no longer than the first look at a factor.
+const SMALL: usize = 800;
+/// K is stored if computing an entry costs this many times more than reading it.
+const STORING_GAIN: f64 = 4.0;
+/// Bytes of memory for each entry of K that storing it needs, with room for a factor.
+const STORING_BYTES: f64 = 10.0;
+/// CG may spend what a direct solve costs, and this many passes more, before that takes over.
+const GRACE_PASSES: f64 = 40.0;
+
+/// At a low rank, a larger one gets the benefit of this factor of doubt: looking on costs little.
+const DOUBT: f64 = 1.5;
+/// The trace that a factor leaves is taken to fall as this power of its rank, until it is measured.
+const FIRST_DECAY: f64 = 2.0;
+const FASTEST_DECAY: f64 = 20.0;
+
+/// The shares of the spare memory for Woodbury's factor, Vecchia's blocks and descent's factor.
+const WOODBURY_MEMORY: f64 = 0.9;
+const VECCHIA_MEMORY: f64 = 0.4;
+const DESCENT_MEMORY: f64 = 0.7;
+/// The best block size and rank of Vecchia CG over [`Planner::balance`], from grids on real data.
+const VECCHIA_BLOCK: f64 = 1.7;
+const VECCHIA_RANK: f64 = 5.5;
+
+/// What is known of a kernel system before any of it is solved.
+#[derive(Clone, Debug)]
+pub(crate) struct Profile {
+    pub outline: Outline,
+    pub targets: usize,
+    pub entry: EntryCost,
+    /// trace(D⁻¹K), which bounds the condition number.
+    pub condition: f64,
+    /// Whether the diagonal of K + D lies well within the range of `f32`.
+    pub fits_single: bool,
+    /// Bytes for factors and stored matrices.
+    pub memory: f64,
+    /// On each process.
+    pub threads: usize,
+}
+
+/// What the low-rank factor F had become at one look.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Look {
+    pub rank: usize,
+    /// trace(D⁻¹(K − FFᵀ)).
+    pub trace: f64,
+}
+
+/// The planner's answer.
+#[derive(Debug)]
+pub(crate) enum Decision {
+    /// Grow the factor to this rank, and ask again with one more [`Look`].
+    Grow(usize),
+    Run(Vec<Plan>),
+}
+
+/// What the looks so far speak for.
+enum Verdict {
+    Grow(usize),
+    Direct,
+    Woodbury,
+    Vecchia,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Planner<'a> {
+    profile: &'a Profile,
+    options: &'a Options,
+    cost: KernelCost,
+    /// Whether the first plan may be a direct solve.
+    may_start_direct: bool,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(profile: &'a Profile, options: &'a Options) -> Self {
+        let single_will_do = profile.condition < SINGLE_CONDITION && profile.fits_single;
+        let fastest = if single_will_do { Precision::Single } else { Precision::Double };
+        let cost = KernelCost {
+            rows: profile.outline.nrows as f64,
+            targets: profile.targets as f64,
+            computed: profile.entry,
+            iterated: if stores(profile) { EntryCost::STORED } else { profile.entry },
+            precision: options.precision.unwrap_or(fastest),
+            condition: profile.condition,
+        };
+        let may_start_direct = options.named().is_none() && options.rank.is_none();
+        Self { profile, options, cost, may_start_direct }
+    }
+
+    /// For a run that has already begun with an iterative method.
+    pub fn without_direct_start(self) -> Self {
+        Self { may_start_direct: false, ..self }
+    }
+
+    /// The precision of the low-rank factor.
+    pub fn precision(&self) -> Precision {
+        self.cost.precision
+    }
+
+    /// Whether K is to be stored for `plan`, because its entries cost so much.
+    pub fn stores_for(&self, plan: &Plan) -> bool {
+        stores(self.profile) && plan.method != MethodSpec::Direct
+    }
+
+    /// Decides from `looks`: the factor as it was at first, and after each [`Decision::Grow`].
+    ///
+    /// # Errors
+    ///
+    /// If the options name a method that cannot take this problem.
+    pub fn decide(&self, looks: &[Look]) -> Result<Decision, Error> {
+        use MethodName::*;
+        let given = self.options;
+        let tuned = given.clone().precision(self.precision());
+        let is_custom = given.custom.preconditioner.is_some();
+
+        let first = match given.named() {
+            None if given.custom.contraction.is_some() => self.named(Auto, given)?,
+            None | Some(Cg) if is_custom => self.named(Cg, &tuned)?,
+            None if !given.block_settings().is_empty() => self.chained(&tuned)?,
+            Some(ChainedCd) => self.chained(&tuned)?,
+            Some(Cg) if given.rank.is_some() => self.named(Cg, &tuned)?,
+            None | Some(Cg | NeighbourCg) => match self.verdict(looks) {
+                Verdict::Grow(rank) => return Ok(Decision::Grow(rank)),
+                Verdict::Direct => self.named(Direct, &tuned.only(Direct))?,
+                Verdict::Woodbury => self.woodbury(&tuned, looks)?,
+                Verdict::Vecchia => self.vecchia(&tuned, looks)?,
+            },
+            Some(method @ (Cd | Cdpp)) if given.block_size.is_none_or(|k| k >= SINGLE_BLOCK) => {
+                self.named(method, &tuned)?
+            }
+            Some(method) => self.named(method, given)?,
+        };
+        self.with_fallback(first).map(Decision::Run)
+    }
+
+    /// If `first` stalls: a direct solve where that fits, and otherwise descent, which cannot diverge.
+    fn with_fallback(&self, first: Plan) -> Result<Vec<Plan>, Error> {
+        if self.options.named().is_some() || first.method == MethodSpec::Direct {
+            return Ok(vec![first]);
+        }
+        let Some(time) = self.direct_time() else { return Ok(vec![first, self.rescue()?]) };
+        let passes = GRACE_PASSES + time / self.cost.pass();
+        Ok(vec![first.until(Some(passes)), self.direct()?])
+    }
+
+    pub fn direct(&self) -> Result<Plan, Error> {
+        let options = self.options.only(MethodName::Direct).precision(Precision::Double);
+        self.named(MethodName::Direct, &options)
+    }
+
+    /// Chained descent in double precision, from the best iterate so far.
+    pub fn rescue(&self) -> Result<Plan, Error> {
+        let options = self.options.only(MethodName::ChainedCd).precision(Precision::Double);
+        Ok(Plan { warm: true, ..self.chained(&options)? })
+    }
+
+    /// Whether the arrays of `plan`, which a checkpoint stored, fit the memory that there is now.
+    pub fn fits(&self, plan: &Plan) -> bool {
+        let factor_bytes = |factor: FactorSpec| self.factor_bytes(factor.rank, plan.precision());
+        match plan.method {
+            MethodSpec::Direct => self.direct_time().is_some(),
+            MethodSpec::Cg(PreconditionerSpec::Woodbury(factor)) => {
+                factor_bytes(factor) <= self.spare()
+            }
+            MethodSpec::Cg(PreconditionerSpec::Vecchia { factor, block_size }) => {
+                factor_bytes(factor) + self.vecchia_bytes(block_size) <= self.spare()
+            }
+            _ => true,
+        }
+    }
+
+    fn named(&self, method: MethodName, options: &Options) -> Result<Plan, Error> {
+        named::plan(method, options, &self.profile.outline)
+    }
+
+    /// Lets the factor grow for as long as Woodbury CG at a larger rank looks best.
+    fn verdict(&self, looks: &[Look]) -> Verdict {
+        let direct = self.direct_time().filter(|_| self.may_start_direct);
+        if direct.is_some() && self.profile.outline.nrows <= SMALL {
+            return Verdict::Direct;
+        }
+        let named = self.options.named();
+        let may_block = self.profile.outline.has_points && named != Some(MethodName::Cg);
+        if named == Some(MethodName::NeighbourCg) {
+            return Verdict::Vecchia;
+        }
+        if self.options.rank.is_some() {
+            return if may_block { Verdict::Vecchia } else { Verdict::Woodbury };
+        }
+
+        let stages = self.stages();
+        let [.., before, now] = *looks else { return Verdict::Grow(stages[0]) };
+        let stage = stages[looks.len() - 2];
+        let grown = now.rank as f64;
+
+        // Woodbury CG at this rank, and at the best of the larger ones.
+        let decay = decay(before, now);
+        let woodbury =
+            |rank: f64| self.cost.woodbury_cg(grown, rank, now.trace * (grown / rank).powf(decay));
+        let here = woodbury(grown.max(1.0));
+        let larger = stages.iter().filter(|&&rank| rank > now.rank);
+        let further = larger.map(|&rank| woodbury(rank as f64)).fold(f64::INFINITY, f64::min);
+
+        let block_size = self.vecchia_block_size();
+        let vecchia_rank = self.vecchia_rank(block_size);
+        let vecchia = match may_block {
+            true => self.cost.vecchia_cg(grown, vecchia_rank as f64, block_size as f64, now.trace),
+            false => f64::INFINITY,
+        };
+
+        let doubt = if stage < vecchia_rank { DOUBT } else { 1.0 };
+        let best_woodbury = here.min(further / doubt);
+        let has_stopped_growing = now.rank < stage;
+        match stages.get(looks.len() - 1) {
+            _ if direct.is_some_and(|time| time < vecchia.min(best_woodbury)) => Verdict::Direct,
+            _ if vecchia < best_woodbury => Verdict::Vecchia,
+            Some(&next) if further < here && !has_stopped_growing => Verdict::Grow(next),
+            _ => Verdict::Woodbury,
+        }
+    }
+
+    /// The ranks to look at, up to the largest that fits.
+    fn stages(&self) -> Vec<usize> {
+        let most = self.largest_rank(self.precision(), WOODBURY_MEMORY * self.spare());
+        STAGES.into_iter().filter(|&rank| rank < most).chain([most]).collect()
+    }
+
+    fn woodbury(&self, options: &Options, looks: &[Look]) -> Result<Plan, Error> {
+        let grown = grown(looks);
+        let options = options.clone().rank(options.rank.unwrap_or(grown));
+        self.named(MethodName::Cg, &options).map(|plan| surveyed(plan, grown))
+    }
+
+    fn vecchia(&self, options: &Options, looks: &[Look]) -> Result<Plan, Error> {
+        let grown = grown(looks);
+        let block_size = self.vecchia_block_size();
+        let rank = self.vecchia_rank(block_size).max(grown);
+        let options = options.clone().rank(rank).block_size(block_size);
+        self.named(MethodName::NeighbourCg, &options).map(|plan| surveyed(plan, grown))
+    }
+
+    /// For each row, Vecchia CG's set-up costs about r² + k²r/64 multiply-adds, and an iteration n
+    /// entries. So the best r and k are in proportion to this, which grows as √n.
+    fn balance(&self) -> f64 {
+        (self.cost.rows * self.cost.entry() / self.cost.multiply_add() / 9.0).sqrt()
+    }
+
+    fn vecchia_block_size(&self) -> usize {
+        let mut k = (VECCHIA_BLOCK * self.balance()).clamp(256.0, 640.0) as usize / 32 * 32;
+        while k > 16 && self.vecchia_bytes(k) > VECCHIA_MEMORY * self.spare() {
+            k = k * 3 / 4;
+        }
+        self.options.block_size.unwrap_or(k)
+    }
+
+    fn vecchia_rank(&self, block_size: usize) -> usize {
+        let best = ((VECCHIA_RANK * self.balance()) as usize).next_multiple_of(64);
+        let memory = self.spare() - self.vecchia_bytes(block_size);
+        self.options.rank.unwrap_or(best.min(self.largest_rank(self.precision(), memory)))
+    }
+
+    /// Chained descent, with whatever `options` leave open filled in.
+    fn chained(&self, options: &Options) -> Result<Plan, Error> {
+        const LARGEST: usize = 512;
+        /// A chain of blocks of k may hold this many times k² bytes.
+        const CHAIN_BYTES: f64 = 4096.0;
+
+        let precision = options.precision.unwrap_or_default();
+        let most = self.largest_rank(precision, DESCENT_MEMORY * self.spare());
+        let rank = options.rank.unwrap_or(most.min(LARGEST));
+        let roomy = (self.spare() / CHAIN_BYTES).sqrt() as usize;
+        let block_size = options.block_size.unwrap_or(roomy.clamp(16, LARGEST));
+
+        // Long enough that the pivots' columns are a small part of a step.
+        let workers = self.profile.threads * self.profile.outline.processes;
+        let length = (8 * rank).div_ceil(block_size).max(4).next_multiple_of(workers);
+        let line_search = options.momentum_settings().is_empty().then_some(BetaRule::LineSearch);
+
+        let filled = options
+            .clone()
+            .rank(rank)
+            .block_size(block_size)
+            .batch_size(options.batch_size.unwrap_or(length))
+            .beta(options.beta.or(line_search));
+        self.named(MethodName::ChainedCd, &filled)
+    }
+
+    /// `None` if it does not fit. Every process would repeat it, so a team does not shorten it.
+    fn direct_time(&self) -> Option<f64> {
+        let Outline { nrows, processes, .. } = self.profile.outline;
+        let fits = cost::dense_bytes(nrows, nrows) <= self.profile.memory;
+        fits.then(|| self.cost.direct() * processes as f64)
+    }
+
+    /// The memory that a stored K leaves.
+    fn spare(&self) -> f64 {
+        let n = self.profile.outline.nrows;
+        self.profile.memory - if stores(self.profile) { cost::dense_bytes(n, n) } else { 0.0 }
+    }
+
+    fn own_rows(&self) -> usize {
+        self.profile.outline.nrows / self.profile.outline.processes
+    }
+
+    fn factor_bytes(&self, rank: usize, precision: Precision) -> f64 {
+        cost::factor_bytes(self.own_rows(), rank, precision, self.profile.threads)
+    }
+
+    fn vecchia_bytes(&self, block_size: usize) -> f64 {
+        cost::vecchia_bytes(self.own_rows(), block_size, self.profile.threads)
+    }
+
+    fn largest_rank(&self, precision: Precision, memory: f64) -> usize {
+        let ranks = (RANK_STEP..=LARGEST_RANK).step_by(RANK_STEP);
+        let fitting = ranks.take_while(|&rank| self.factor_bytes(rank, precision) <= memory);
+        fitting.last().unwrap_or(0).min(self.profile.outline.nrows / 2)
+    }
+}
+
+/// Whether iterative methods read K from memory.
+fn stores(profile: &Profile) -> bool {
+    let n = profile.outline.nrows as f64;
+    let is_costly = profile.entry.single > STORING_GAIN * EntryCost::STORED.single;
+    let fits = STORING_BYTES * n * n <= profile.memory;
+    is_costly && fits && profile.outline.processes == 1
+}
+
+fn grown(looks: &[Look]) -> usize {
+    looks.last().map_or(0, |look| look.rank)
+}
+
+/// The power of the rank by which the trace has been falling, and is taken to go on falling.
+fn decay(before: Look, now: Look) -> f64 {
+    if before.rank == 0 || now.rank <= before.rank {
+        return FIRST_DECAY;
+    }
+    let power = (before.trace / now.trace).ln() / (now.rank as f64 / before.rank as f64).ln();
+    power.min(FASTEST_DECAY)
+}
+
+/// Notes in `plan` that its factor was grown to `rank` for the planner.
+fn surveyed(mut plan: Plan, rank: usize) -> Plan {
+    use PreconditionerSpec::{Vecchia, Woodbury};
+    if let MethodSpec::Cg(Woodbury(factor) | Vecchia { factor, .. }) = &mut plan.method {
+        factor.surveyed = Some(rank);
+    }
+    plan
+}

@@ -1,0 +1,15 @@
+//! Choosing how to solve. A planner is a pure function from what is known of a problem, and the
+//! options, to a list of [`Plan`]s: the likely fastest first, then what takes over if it stalls.
+//!
+//! No planner reads a clock or touches the matrix.
+
+pub(crate) mod cost;
+pub(crate) mod kernel;
+pub(crate) mod named;
+pub(crate) mod released;
+mod spec;
+pub(crate) mod system;
+
+pub(crate) use spec::{
+    BlockSpec, DriverSpec, Form, MethodSpec, Plan, PreconditionerSpec, SamplerSpec, StepSpec,
+};

@@ -1,0 +1,209 @@
+//! Solving (K + D)x = b for a positive semidefinite K and a diagonal D.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use rayon::prelude::*;
+use sketchmo_contraction::{LowRank, Problem};
+use sketchmo_linalg::{AsView, Shifted, Symmetric, SymmetricOperator, Target};
+
+use super::survey;
+use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory};
+use crate::plan::cost::{self, EntryCost};
+use crate::plan::kernel::{Planner, Profile};
+use crate::plan::named::Outline;
+use crate::system::{AsGeneral, KernelParts, System};
+use crate::{Control, Dense, Error, Matrix, Options, Solution, Stop, fallback};
+
+/// The default limit on passes.
+const DEFAULT_PASSES: f64 = 1e4;
+/// The default memory for each row, where that is more than the usual default.
+const DEFAULT_MEMORY_PER_ROW: u64 = 8 << 10;
+/// Bytes for each row and target in the iterates, residuals and directions of a run.
+const BYTES_PER_TARGET: u64 = 128;
+/// Bytes for each row in diagonals and indices.
+const BYTES_PER_ROW: u64 = 64;
+/// Diagonal entries whose products `f32` holds safely.
+const SINGLE_RANGE: Range<f64> = 1e-12..1e12;
+
+/// Solves (K + diag(`shifts`))·x = b for a positive semidefinite K of your own, such as a
+/// precomputed kernel matrix. `shifts` has one entry, or one for each row.
+///
+/// ```
+/// use sketchmo::linalg::Symmetric;
+/// use sketchmo::{Control, Dense, Matrix, Options, solve_regularised};
+///
+/// let k = Matrix::from_fn(3, 3, |_, _| 1.0);
+/// let k = Dense::new(&k);
+/// let solution = solve_regularised(&Symmetric::new(&k)?, &[1.0], &[4.0; 3], &Options::new(), Control::new())?;
+/// assert!((solution.x[(0, 0)] - 1.0).abs() < 1e-12);
+/// # Ok::<(), sketchmo::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If a size does not fit, a number is not finite, a shift is negative, or the options ask for
+/// something that this system or the memory does not allow.
+pub fn solve_regularised(
+    k: &dyn SymmetricOperator,
+    shifts: &[f64],
+    b: &(impl AsView + ?Sized),
+    options: &Options,
+    mut control: Control<'_>,
+) -> Result<Solution, Error> {
+    let clock = Instant::now();
+    let n = k.size();
+    let b = Matrix::copy_of(b);
+    let is_one_or_each = shifts.len() == 1 || shifts.len() == n;
+    let counts = format_args!("1 or {n}");
+    Error::require(is_one_or_each, "the number of shifts", shifts.len(), counts)?;
+    let shifts: Vec<f64> = shifts.iter().copied().cycle().take(n).collect();
+
+    options.install(|| {
+        let mut given = Identity::default();
+        if control.is_durable() {
+            (0..n).for_each(|j| (j..n).for_each(|i| given.word(k.entry(i, j).to_bits())));
+            given.matrix(b.view());
+            given.numbers(&shifts);
+        }
+        let task = Task {
+            parts: KernelParts { matrix: k, team: control.team, shifts: &shifts, points: None },
+            b: &b,
+            entry: EntryCost::STORED,
+            bytes: 0,
+            fingerprint: Fingerprint { given, released: Vec::new() },
+            clock,
+        };
+        task.solve(options, &mut control, &mut None)
+    })
+}
+
+/// One regularised system, with what the choice of method needs to know about it.
+pub(super) struct Task<'k, 'a> {
+    pub parts: KernelParts<'k, 'a>,
+    pub b: &'a Matrix,
+    pub entry: EntryCost,
+    /// Memory that K and its points hold.
+    pub bytes: u64,
+    pub fingerprint: Fingerprint,
+    /// Started when the caller called.
+    pub clock: Instant,
+}
+
+impl<'k> Task<'k, '_> {
+    /// `factor` is a low-rank factor of K from an earlier solve, if any. One may be left in it.
+    pub fn solve(
+        self,
+        options: &Options,
+        control: &mut Control<'_>,
+        factor: &mut Option<LowRank<'k>>,
+    ) -> Result<Solution, Error> {
+        let n = self.parts.matrix.size();
+        let diagonal = self.checked_diagonal()?;
+        let mut memory = self.memory(options)?;
+
+        // Scale.
+        let scales = ColumnScales::of(self.b);
+        let b = scales.scale(self.b);
+        let budget = Budget::new(options, DEFAULT_PASSES, self.clock);
+        let mut job = Job::new(options, control, budget, scales, n, &self.fingerprint)?;
+
+        // Plan.
+        let profile = self.profile(&diagonal, memory);
+        let planner = Planner::new(&profile, options);
+        let plans = survey::plans(&mut job, &planner, self.parts, factor)?;
+
+        // Store K, if its entries cost much.
+        let backend = options.chosen_backend()?;
+        let stored = planner.stores_for(&plans[0]).then(|| store(self.parts.matrix));
+        let dense = stored.as_ref().map(|stored| Dense::new(stored).backend(backend));
+        let symmetric = dense.as_ref().map(|dense| Symmetric::unchecked(dense));
+        let mut parts = KernelParts { ..self.parts };
+        if let Some(symmetric) = &symmetric {
+            parts.matrix = symmetric;
+            memory.bytes -= cost::dense_bytes(n, n) as u64;
+            job.budget.passes += 1.0;
+        }
+
+        // Run on A = K + D.
+        let a = Shifted::from_fn(parts.matrix, |i| parts.shifts[i]);
+        let system = System {
+            general: &AsGeneral(&a),
+            symmetric: Ok(&a),
+            kernel: Some(parts),
+            ridge: 0.0,
+            b: &b,
+            memory,
+        };
+        let mut solution = fallback::run(job, &system, &plans, factor)?;
+        if solution.report.stop == Stop::Breakdown {
+            solution.report.notes.push("use a larger ridge, or another kernel".to_string());
+        }
+        Ok(solution)
+    }
+
+    /// Checks the system, and returns K's diagonal.
+    fn checked_diagonal(&self) -> Result<Vec<f64>, Error> {
+        let KernelParts { matrix, shifts, .. } = self.parts;
+        Problem::symmetric(matrix, self.b)?;
+        if let Some(shift) = shifts.iter().find(|shift| !(0.0..f64::INFINITY).contains(*shift)) {
+            return Err(Error::invalid("the ridge", shift, "finite and not negative"));
+        }
+
+        let diagonal = matrix.diagonal();
+        if let Some(row) = diagonal.iter().position(|entry| !entry.is_finite()) {
+            let name = format_args!("the kernel of row {row} with itself");
+            let cure = "finite: scale the features, or lower gamma or the degree";
+            return Err(Error::invalid(name, diagonal[row], cure));
+        }
+        Ok(diagonal)
+    }
+
+    fn memory(&self, options: &Options) -> Result<Memory, Error> {
+        let n = self.parts.matrix.size() as u64;
+        let vectors = n * (BYTES_PER_TARGET * self.b.ncols() as u64 + BYTES_PER_ROW);
+        let mut memory = Memory::spare(options, self.bytes + vectors)?;
+        if options.max_memory.is_none() {
+            let own_rows = n / self.parts.team.size() as u64;
+            memory.bytes = memory.bytes.max(DEFAULT_MEMORY_PER_ROW * own_rows);
+        }
+        Ok(memory)
+    }
+
+    fn profile(&self, diagonal: &[f64], memory: Memory) -> Profile {
+        let KernelParts { shifts, points, team, .. } = self.parts;
+        let outline = Outline {
+            nrows: diagonal.len(),
+            ncols: diagonal.len(),
+            symmetry: Ok(()),
+            has_ridge: false,
+            is_kernel: true,
+            has_points: points.is_some(),
+            processes: team.size(),
+        };
+        let mut shifted = diagonal.iter().zip(shifts).map(|(entry, shift)| entry + shift);
+        Profile {
+            outline,
+            targets: self.b.ncols(),
+            entry: self.entry,
+            condition: survey::trace_over_shifts(diagonal, shifts),
+            fits_single: shifted.all(|entry| SINGLE_RANGE.contains(&entry)),
+            memory: memory.bytes as f64,
+            threads: rayon::current_num_threads(),
+        }
+    }
+}
+
+fn store(kernel: &dyn SymmetricOperator) -> Matrix {
+    const STRIP: usize = 128;
+    let n = kernel.size();
+    let all: Vec<usize> = (0..n).collect();
+
+    let mut stored = Matrix::zeros(n, n);
+    let strips = stored.as_mut_slice().par_chunks_mut(n * STRIP).zip(all.par_chunks(STRIP));
+    strips.for_each_init(Matrix::default, |block, (out, columns)| {
+        kernel.block(Target::Double(block), &all, columns);
+        out.copy_from_slice(block.as_slice());
+    });
+    stored
+}
