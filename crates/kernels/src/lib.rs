@@ -6,6 +6,7 @@
 mod choice;
 mod expanded;
 mod fused;
+mod hierarchical;
 mod kernel;
 mod matrix;
 mod points;
@@ -17,6 +18,7 @@ mod shape;
 mod simd;
 mod sparse;
 
+pub use hierarchical::Hierarchical;
 pub use kernel::{Family, Kernel, KernelFunction};
 pub use matrix::{KernelMatrix, predict};
 pub use product::EntryWork;

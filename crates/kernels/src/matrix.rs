@@ -8,6 +8,7 @@ use sketchmo_linalg::{
 
 use crate::choice::Choice;
 use crate::expanded::Expanded;
+use crate::hierarchical::{self, Hierarchical};
 use crate::kernel::{Family, Kernel};
 use crate::product::{Block, EntryWork, Product};
 use crate::rows::Rows;
@@ -25,6 +26,7 @@ pub struct KernelMatrix<'a> {
     size: usize,
     features: usize,
     product: Box<dyn Product>,
+    is_full_only: bool,
     level: Level,
     team: &'a dyn Team,
 }
@@ -81,6 +83,7 @@ impl<'a> KernelMatrix<'a> {
             size: points.nrows(),
             features: points.ncols(),
             product,
+            is_full_only: false,
             level: Level::default(),
             team: &Solo,
         }
@@ -108,7 +111,24 @@ impl<'a> KernelMatrix<'a> {
         Self { level, ..self }
     }
 
+    /// Rules out hierarchical products, so that every entry that matters is evaluated.
+    #[must_use]
+    pub fn full_product(self) -> Self {
+        Self { is_full_only: true, ..self }
+    }
+
+    /// The near-linear product whose entries are within about `accuracy`, which is brought into the
+    /// range that [`Hierarchical`] has. There is one if the kernel is built in and stationary, and
+    /// at most three features vary.
+    pub fn hierarchical(&self, accuracy: f64) -> Option<Hierarchical<'a>> {
+        let source = self.product.source().filter(|_| !self.is_full_only)?;
+        Hierarchical::new(source, None, accuracy, self.team)
+    }
+
     /// K(queries, points) · weights, in `f64`, on this process's threads and without its team.
+    ///
+    /// Where a [hierarchical](Self::hierarchical) product is faster it is used, provided that 64
+    /// exact predictions show its error to be below 1e-9 of their size, or to be rounding.
     ///
     /// # Errors
     ///
@@ -129,7 +149,10 @@ impl<'a> KernelMatrix<'a> {
     /// Those of [`predict`](Self::predict).
     pub fn predict_rows(&self, queries: Rows<'_>, weights: &Matrix) -> Result<Matrix, Error> {
         check_prediction(self.size, self.features, queries, weights)?;
-        self.product.predict(queries, weights)
+        if self.is_full_only {
+            return self.product.predict(queries, weights);
+        }
+        predict_fastest(&*self.product, queries, weights)
     }
 
     /// The memory that this matrix holds, without the scratch that threads keep between calls.
@@ -163,7 +186,18 @@ pub fn predict(
 ) -> Result<Matrix, Error> {
     check_points(kernel, points)?;
     check_prediction(points.nrows(), points.ncols(), queries, weights)?;
-    Choice::new(kernel, points)?.borrowing().predict(queries, weights)
+    predict_fastest(&*Choice::new(kernel, points)?.borrowing(), queries, weights)
+}
+
+fn predict_fastest(
+    full: &dyn Product,
+    queries: Rows<'_>,
+    weights: &Matrix,
+) -> Result<Matrix, Error> {
+    match hierarchical::predict(full, queries, weights)? {
+        Some(predictions) => Ok(predictions),
+        None => full.predict(queries, weights),
+    }
 }
 
 fn check_points(kernel: &Kernel, points: Rows<'_>) -> Result<(), Error> {

@@ -2,6 +2,7 @@
 
 use sketchmo_linalg::{Backend, Error, Matrix, Precision, Target, Team};
 
+use crate::hierarchical::Source;
 use crate::rows::Rows;
 use crate::simd::Level;
 
@@ -93,6 +94,11 @@ pub(crate) trait Product: Send + Sync {
 
     /// K(queries, points) · weights, on all threads. It fails if a query is not finite.
     fn predict(&self, queries: Rows<'_>, weights: &Matrix) -> Result<Matrix, Error>;
+
+    /// What a hierarchical product needs, if the points are held in that form.
+    fn source(&self) -> Option<Source<'_>> {
+        None
+    }
 
     /// The memory that it holds.
     fn bytes(&self) -> usize;

@@ -5,7 +5,7 @@ use crate::simd::{Float, Isa, Level, dispatch};
 /// Steps of the fixed-point iteration in [`Profile::inverse`], each of which gains about a digit.
 const INVERSION_STEPS: usize = 8;
 /// A u at which every Matérn entry is 0. An infinite one would give ∞ · 0.
-const LARGEST_MATERN_ARGUMENT: f64 = 1e6;
+pub(crate) const LARGEST_MATERN_ARGUMENT: f64 = 1e6;
 /// Vectors that are worked on together, so that no product waits for the one before.
 const TOGETHER: usize = 4;
 

@@ -8,6 +8,7 @@ use super::products::{TileProduct, Weights};
 use super::sizes::TILE;
 use super::tile::{Staging, Tile};
 use super::{blocks, order};
+use crate::hierarchical::Source;
 use crate::kernel::Kernel;
 use crate::points::Points;
 use crate::product::{Block, Product};
@@ -117,6 +118,11 @@ impl Product for Fused {
         let mut out = Matrix::zeros(queries.count, weights.ncols());
         product.add_columns(&mut out, &columns, Weights::ByPoint(weights));
         Ok(out)
+    }
+
+    fn source(&self) -> Option<Source<'_>> {
+        let Context { shape, points, level, .. } = &self.context;
+        Some(Source { shape, points, level: *level })
     }
 
     fn bytes(&self) -> usize {

@@ -2,6 +2,7 @@
 
 mod expanded;
 mod hard;
+mod hierarchical;
 mod reference;
 mod sharing;
 mod values;
