@@ -2,6 +2,7 @@
 
 use sketchmo_linalg::{AsView, Matrix, check_finite, vector};
 
+use crate::box_tree::{BoxTree, Interval};
 use crate::sampler::checked_block_size;
 use crate::two_means::{self, mean, squared_distance};
 use crate::{Error, Stream};
@@ -11,6 +12,12 @@ use crate::{Error, Stream};
 const LANDMARKS: usize = 16;
 /// Cells that are measured from a landmark for each that is wanted.
 const SHORTLIST: usize = 6;
+/// With more features than this a tree rules out too few cells, and all are measured.
+const MOST_TREE_FEATURES: usize = 4;
+/// A tree is searched if there are this many earlier cells for each on a shortlist.
+const LEAST_TREE_CHOICE: usize = 4;
+/// A search goes this much farther than it must, so that rounding cannot lose a cell.
+const SEARCH_MARGIN: f32 = 1.001;
 
 /// Cuts points into cells of equal size that are near each other, and puts those in a random order.
 ///
@@ -23,12 +30,8 @@ pub struct Cells {
     landmarks: Vec<[f32; LANDMARKS]>,
     /// The range of each of those: together, the box around each cell's landmarks.
     intervals: Vec<Interval>,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Interval {
-    low: f32,
-    high: f32,
+    /// Over those boxes, if there are few features.
+    tree: Option<BoxTree>,
 }
 
 /// A cell and its squared distance from a landmark. These sort by distance, and then by cell.
@@ -62,8 +65,10 @@ impl Cells {
 
         let landmarks: Vec<_> =
             members.iter().flat_map(|indices| choose_landmarks(&columns, indices)).collect();
-        let intervals = landmarks.iter().map(Interval::around).collect();
-        Ok(Self { members, features, landmarks, intervals })
+        let intervals: Vec<_> = landmarks.iter().map(interval_around).collect();
+        let has_few_features = (1..=MOST_TREE_FEATURES).contains(&features);
+        let tree = has_few_features.then(|| BoxTree::new(&intervals, features));
+        Ok(Self { members, features, landmarks, intervals, tree })
     }
 
     /// The points of each cell.
@@ -75,12 +80,14 @@ impl Cells {
     pub fn nearest_before(&self, cell: usize, count: usize) -> Vec<usize> {
         // Each landmark needs its own list, since a cell can span clusters. The cheap distance to
         // a box picks the few cells whose landmarks are worth measuring.
-        let bounds: Vec<_> = (0..cell).map(|other| self.distances_to_box(cell, other)).collect();
+        let others = self.candidates_before(cell, SHORTLIST * count);
+        let bounds: Vec<_> =
+            others.iter().map(|&other| self.distances_to_box(cell, other)).collect();
         let nearest_to = |landmark: usize| {
             let by_box = bounds
                 .iter()
-                .enumerate()
-                .map(|(other, bound)| Candidate { distance_bits: bound[landmark], cell: other });
+                .zip(&others)
+                .map(|(bound, &other)| Candidate { distance_bits: bound[landmark], cell: other });
             let by_landmarks = nearest(by_box, SHORTLIST * count).into_iter().map(|other| {
                 let distance_bits = self.distance_to_landmarks(cell, landmark, other);
                 Candidate { distance_bits, cell: other }
@@ -99,6 +106,28 @@ impl Cells {
             }
         }
         chosen
+    }
+
+    /// Cells before `cell`, among which are the `count` boxes nearest to each of its landmarks.
+    fn candidates_before(&self, cell: usize, count: usize) -> Vec<usize> {
+        let is_worth_a_search = count > 0 && cell >= LEAST_TREE_CHOICE * count;
+        let Some(tree) = self.tree.as_ref().filter(|_| is_worth_a_search) else {
+            return (0..cell).collect();
+        };
+
+        let landmarks = self.landmarks_of(cell);
+        let centre: Vec<f32> = landmarks.iter().map(|values| values[0]).collect();
+        let from_centre = |landmark: usize| {
+            landmarks.iter().map(|values| (values[landmark] - values[0]).powi(2)).sum::<f32>()
+        };
+        let radius = (0..LANDMARKS).map(from_centre).fold(0.0, f32::max).sqrt();
+
+        // If `count` boxes are within d of the centre, a landmark's nearest are within d + 2·radius.
+        let mut search = tree.nearest_first(&centre, cell);
+        let mut found: Vec<_> = search.by_ref().take(count).collect();
+        let reach = SEARCH_MARGIN * (found[count - 1].distance + 2.0 * radius);
+        found.extend(search.take_while(|other| other.distance <= reach));
+        found.into_iter().map(|other| other.number).collect()
     }
 
     fn landmarks_of(&self, cell: usize) -> &[[f32; LANDMARKS]] {
@@ -123,7 +152,7 @@ impl Cells {
         let mut sums = [0.0f32; LANDMARKS];
         for (own, interval) in self.landmarks_of(cell).iter().zip(intervals) {
             for (sum, x) in sums.iter_mut().zip(own) {
-                let outside = (interval.low - x).max(x - interval.high).max(0.0);
+                let outside = interval.distance(*x);
                 *sum += outside * outside;
             }
         }
@@ -131,12 +160,10 @@ impl Cells {
     }
 }
 
-impl Interval {
-    fn around(values: &[f32; LANDMARKS]) -> Self {
-        Self {
-            low: values.iter().copied().fold(f32::INFINITY, f32::min),
-            high: values.iter().copied().fold(f32::NEG_INFINITY, f32::max),
-        }
+fn interval_around(values: &[f32; LANDMARKS]) -> Interval {
+    Interval {
+        low: values.iter().copied().fold(f32::INFINITY, f32::min),
+        high: values.iter().copied().fold(f32::NEG_INFINITY, f32::max),
     }
 }
 
@@ -169,4 +196,29 @@ fn nearest(candidates: impl Iterator<Item = Candidate>, count: usize) -> Vec<usi
     }
     candidates.sort_unstable();
     candidates.into_iter().map(|candidate| candidate.cell).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tree_finds_the_cells_that_measuring_all_would_among_far_fewer() {
+        for features in 1..=3 {
+            // Denser towards one corner, and with many repeated coordinates.
+            let mut stream = Stream::new(0, "points", 0);
+            let coordinate = |_, _| (300.0 * stream.uniform()).round().powi(2);
+            let cells = Cells::new(&Matrix::from_fn(16_000, features, coordinate), 8, 0).unwrap();
+            let without_tree = Cells { tree: None, ..cells.clone() };
+
+            let mut measured = 0;
+            let mut earlier = 0;
+            for cell in (0..cells.members().len()).step_by(23) {
+                assert_eq!(cells.nearest_before(cell, 4), without_tree.nearest_before(cell, 4));
+                measured += cells.candidates_before(cell, SHORTLIST * 4).len();
+                earlier += cell;
+            }
+            assert!(5 * measured < earlier, "{measured} of {earlier} cells were measured");
+        }
+    }
 }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+mod box_tree;
 mod cells;
 mod check;
 mod draw;
