@@ -41,7 +41,7 @@ struct Layout {
 impl Layout {
     fn of<T>(view: MatRef<'_, T>) -> Option<Self> {
         #[cfg(feature = "openblas")]
-        stop_openblas_threads();
+        super::openblas::use_one_thread();
 
         let rows = c_int::try_from(view.nrows()).ok().filter(|&rows| rows > 0)?;
         let columns = c_int::try_from(view.ncols()).ok().filter(|&columns| columns > 0)?;
@@ -73,16 +73,6 @@ fn leading_dimension<T>(view: MatRef<'_, T>) -> Option<c_int> {
     let columns_are_contiguous = view.row_stride() == 1 || height == 1;
     let columns_are_apart = distance >= height;
     (columns_are_contiguous && columns_are_apart).then_some(distance)
-}
-
-#[cfg(feature = "openblas")]
-fn stop_openblas_threads() {
-    unsafe extern "C" {
-        fn openblas_set_num_threads(count: c_int);
-    }
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    // SAFETY: the function takes any positive count, and no call of ours has begun.
-    ONCE.call_once(|| unsafe { openblas_set_num_threads(1) });
 }
 
 macro_rules! routines {

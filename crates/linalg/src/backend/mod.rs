@@ -3,6 +3,8 @@
 #[cfg(feature = "blas")]
 mod blas;
 mod faer;
+#[cfg(feature = "openblas")]
+mod openblas;
 mod routines;
 
 #[cfg(feature = "blas")]

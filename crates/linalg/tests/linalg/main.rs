@@ -2,6 +2,8 @@
 
 mod backends;
 mod factors;
+#[cfg(all(feature = "openblas", target_os = "linux"))]
+mod openmp;
 mod operators;
 
 use sketchmo_linalg::{Backend, Faer, Matrix};
