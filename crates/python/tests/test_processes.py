@@ -4,7 +4,7 @@ import multiprocessing
 import signal
 import subprocess
 import sys
-import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -27,6 +27,33 @@ try:
     KernelRidge(1e-9, kernel="rbf", tol=0, verbose=True, solver_options=options).fit(X, X[:, 0])
 except KeyboardInterrupt:
     print(KernelRidge().fit([[1]], [1]).predict([[4]]))
+"""
+
+SOLVE_IN_SHARED_MEMORY = """
+import signal, threading
+from multiprocessing.shared_memory import SharedMemory
+import numpy as np
+import sketchmo
+
+n = 2000
+memory = SharedMemory(create=True, size=8 * n * n)
+A = np.ndarray((n, n), buffer=memory.buf)
+A[:] = np.random.default_rng(0).normal(size=(n, n))
+
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_REAL, 0.3)
+try:
+    sketchmo.solve(A, np.ones(n), method="kaczmarz", block_size=500, batch_size=16, tol=0)
+except KeyboardInterrupt:
+    del A
+finally:
+    memory.close()
+    memory.unlink()
+
+for thread in threading.enumerate():
+    if thread is not threading.current_thread():
+        thread.join()
+print("closed")
 """
 
 
@@ -61,25 +88,30 @@ def test_ctrl_c_ends_a_fit_and_leaves_the_interpreter_usable():
     assert (out, child.returncode) == ("[2.]\n", 0)
 
 
-def test_ctrl_c_does_not_wait_for_the_step_and_cancels_the_rest():
-    raised = threading.Event()
-    finished = threading.Event()
+def test_ctrl_c_cancels_the_work_and_returns_only_once_it_has_stopped():
     stops = []
 
-    def long_step_then_solve(call):
-        signal.raise_signal(signal.SIGINT)
-        stops.append(raised.wait(PATIENCE))
+    def interrupted_solve(call):
+        # The second signal arrives while the caller waits for this thread.
+        for _ in range(2):
+            signal.raise_signal(signal.SIGINT)
+            time.sleep(0.2)
         A = np.array([[2.0, 1], [1, 3]])
         b = np.ones((2, 1))
-        stops.append(_core.solve(call, A, b, None, 0, {"method": "cg"})[1]["stop"])
-        finished.set()
+        options = {"method": "cg"}
+        stops.append(_core.solve(call, A, b, None, 0, options)[1]["stop"])
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            Worker().run(long_step_then_solve)
+            Worker().run(interrupted_solve)
     finally:
         signal.signal(signal.SIGINT, previous)
-    raised.set()
-    finished.wait(PATIENCE)
-    assert stops == [True, "interrupted"]
+    assert stops == ["interrupted"]
+
+
+def test_shared_memory_may_be_closed_as_soon_as_ctrl_c_has_raised():
+    done = subprocess.run(
+        [sys.executable, "-c", SOLVE_IN_SHARED_MEMORY], capture_output=True, timeout=PATIENCE
+    )
+    assert (done.stdout, done.returncode) == (b"closed\n", 0), done.stderr

@@ -1,8 +1,8 @@
-"""Running compiled code so that Ctrl-C is heard at once.
+"""Running compiled code so that Ctrl-C is heard.
 
-Python handles signals only on the main thread, and only between bytecodes, while a factorisation
-cannot be broken off. So the call is made from a second thread, which holds the arrays for as long
-as they are read, and the caller waits on a queue.
+Python handles signals only on the main thread, and only between bytecodes. So the call is made from
+a second thread, while the caller waits on a queue and can cancel it. The caller never leaves before
+that thread has stopped reading, because it may then free an array, as `SharedMemory.close` does.
 """
 
 import os
@@ -34,21 +34,32 @@ class Worker:
         """The result of `job`. The callback runs on this thread, while the solver waits."""
         messages: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         replies: SimpleQueue[None] = SimpleQueue()
+        reading = threading.Lock()
+        abandoned = threading.Event()
 
         def relay(fields: dict[str, Any]) -> None:
             messages.put(("progress", fields))
             replies.get()
 
         def work() -> None:
-            try:
-                messages.put(("result", job(call)))
-            except BaseException as error:
-                messages.put(("error", error))
+            with reading:
+                if abandoned.is_set():
+                    return
+                try:
+                    messages.put(("result", job(call)))
+                except BaseException as error:
+                    messages.put(("error", error))
+
+        def stop() -> None:
+            abandoned.set()
+            call.cancel()
+            replies.put(None)
+            with reading:
+                pass
 
         threads = _inherited_threads() if self.threads is None else self.threads
         call = _core.Call(threads, None if self.callback is None else relay, self.interval)
 
-        # A daemon, so that a step that was abandoned does not hold up the interpreter's exit.
         thread = threading.Thread(target=work, name="sketchmo", daemon=True)
         try:
             thread.start()
@@ -60,8 +71,7 @@ class Worker:
                     call.cancel()
                 replies.put(None)
         finally:
-            call.cancel()
-            replies.put(None)
+            _despite_signals(stop)
 
         thread.join()
         if kind == "error":
@@ -73,6 +83,19 @@ def print_progress(progress: Progress) -> None:
     """The callback behind `verbose`."""
     work = f"{progress.seconds:7.1f} s {progress.passes:9.1f} passes"
     print(f"[sketchmo] {work}   residual {progress.residual:.1e}", file=sys.stderr)
+
+
+def _despite_signals(action: Callable[[], None]) -> None:
+    """Repeats `action` until no signal's handler breaks it off, then raises what the last did."""
+    raised = None
+    while True:
+        try:
+            action()
+            break
+        except BaseException as error:
+            raised = error
+    if raised is not None:
+        raise raised
 
 
 def _next(messages: SimpleQueue[T]) -> T:
