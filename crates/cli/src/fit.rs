@@ -18,6 +18,10 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
     let mut run = Run::prepare(&flags.solver, files, console, signals)?;
 
     let Dataset { schema, features, targets, weights, .. } = read_dataset(flags, console)?;
+    if flags.output.is_some() {
+        sketchmo_io::check_storable(&flags.data, &schema)?;
+    }
+
     let mut rows = Rows { features, targets, weights };
     let mut held_out = None;
     if let Some(share) = flags.holdout {

@@ -1,5 +1,4 @@
 #![doc = include_str!("../README.md")]
-#![forbid(unsafe_code)]
 
 mod advice;
 mod args;
@@ -8,6 +7,7 @@ mod failure;
 mod fit;
 mod history;
 mod holdout;
+mod launcher;
 mod plot;
 mod predict;
 mod ranks;
@@ -16,6 +16,7 @@ mod run;
 mod search;
 mod signals;
 mod solve;
+mod system;
 mod watcher;
 
 use std::process::ExitCode;

@@ -1,13 +1,59 @@
 //! The processes that run the command together. Only this file knows whether the build has MPI.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::process::ExitCode;
 
+use sketchmo::Snapshot;
 use sketchmo::linalg::{Solo, Team};
 
 use crate::failure::{Failure, Status};
+use crate::launcher;
 use crate::report::Account;
 
 pub use self::build::{Launch, describe, team};
+
+/// Fails on every rank unless all have read the same checkpoint, or all have found none. They would
+/// otherwise be at different steps, and wait for each other for ever.
+pub fn require_same_checkpoint(checkpoint: Option<&Snapshot>) -> Result<(), Failure> {
+    let team = team();
+    if team.size() == 1 {
+        return Ok(());
+    }
+
+    // Each rank fills in its own place, so the sum shows every rank the digests of all.
+    let mut digests = vec![NO_CHECKPOINT; team.size()];
+    digests[team.rank()] = checkpoint.map_or(NO_CHECKPOINT, digest);
+    team.sum(&mut digests);
+
+    let Some(other) = digests.iter().position(|&digest| digest != digests[0]) else {
+        return Ok(());
+    };
+    let problem = match digests.iter().position(|&digest| digest == NO_CHECKPOINT) {
+        Some(rank) => format!("rank {rank} finds no checkpoint, but another rank has one"),
+        None => format!("ranks 0 and {other} have different checkpoints"),
+    };
+    Err(Failure::Input(format!(
+        "{problem}; put --checkpoint on a file system that all ranks share, or copy rank 0's to \
+         the others"
+    )))
+}
+
+const NO_CHECKPOINT: f64 = 0.0;
+
+/// A hash of a checkpoint's arrays, as a positive whole number.
+fn digest(checkpoint: &Snapshot) -> f64 {
+    let mut hasher = DefaultHasher::new();
+    for (name, values) in checkpoint.iter() {
+        name.hash(&mut hasher);
+        values.iter().for_each(|value| value.to_bits().hash(&mut hasher));
+    }
+    1.0 + f64::from(hasher.finish() as u32)
+}
+
+/// Refuses to be one of several copies that would each do the whole job and write its files.
+fn require_one_task(cure: &str) -> Result<(), Failure> {
+    if launcher::started_several_tasks() { Err(Failure::Usage(cure.to_owned())) } else { Ok(()) }
+}
 
 #[cfg(feature = "mpi")]
 mod build {
@@ -37,6 +83,13 @@ mod build {
                 std::panic::set_hook(Box::new(move |panic| {
                     world.abort(PANIC_STATUS, || report(panic))
                 }));
+            }
+
+            if team().size() == 1 {
+                require_one_task(
+                    "the launcher started several tasks that MPI does not join; use mpirun or \
+ srun --mpi=pmix, or start one process",
+                )?;
             }
             Ok(Self { session })
         }
@@ -73,20 +126,13 @@ mod build {
 mod build {
     use super::*;
 
-    /// The variables in which launchers give the number of processes.
-    const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
-
     pub struct Launch;
 
     impl Launch {
-        /// Refuses to be one of several copies that would each do the whole job and write its files.
         pub fn join() -> Result<Self, Failure> {
-            let several = |name| std::env::var(name).is_ok_and(|size| size != "1");
-            if SIZE_VARIABLES.into_iter().any(several) {
-                let cure =
-                    "this build has no MPI; install it with --features mpi, or start one process";
-                return Err(Failure::Usage(cure.to_owned()));
-            }
+            require_one_task(
+                "this build has no MPI; install it with --features mpi, or start one process",
+            )?;
             Ok(Self)
         }
 

@@ -65,6 +65,8 @@ impl<'a> Run<'a> {
         let holds_a_run = |path: &&Path| path.metadata().is_ok_and(|file| file.len() > 0);
         let saved = flags.checkpoint.as_deref().filter(holds_a_run);
         let resumed = saved.map(sketchmo_io::read_checkpoint).transpose()?;
+        ranks::require_same_checkpoint(resumed.as_ref())?;
+
         let history = resumed.as_ref().and_then(|resumed| resumed.get(HISTORY));
         let history = History::restored(history.unwrap_or_default());
 
@@ -174,7 +176,12 @@ impl<'a> Run<'a> {
 
         self.history.finish(Point::after(report));
         self.write_history(title, report)?;
-        self.print_account(account, delivery)?;
+
+        // The interruption may be that the terminal was closed, and then nothing can be printed.
+        let printing = self.print_account(account, delivery);
+        if !interrupted {
+            printing?;
+        }
 
         if report.converged() {
             return Ok(Status::Success);

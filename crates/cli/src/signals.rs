@@ -1,5 +1,7 @@
-//! Ctrl-C and SIGTERM: a run stops at its next iteration, and anything else at once.
+//! Ctrl-C, SIGTERM and a closed terminal: a run stops at its next iteration, and anything else at
+//! once.
 
+use std::ffi::c_int;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
@@ -11,6 +13,14 @@ use signal_hook::flag;
 
 use crate::console::Console;
 use crate::failure::Status;
+use crate::system;
+
+const STOPPING_SIGNALS: &[c_int] = &[
+    SIGINT,
+    SIGTERM,
+    #[cfg(unix)]
+    signal_hook::consts::SIGHUP,
+];
 
 /// A second signal within this time counts as the first: `timeout` and job schedulers send two.
 const GRACE: Duration = Duration::from_secs(1);
@@ -25,12 +35,13 @@ pub struct Signals {
 }
 
 impl Signals {
-    /// From now on a signal ends the process with status 130.
+    /// From now on a signal ends the process with status 130. One that the process was started to
+    /// ignore, by `nohup` or as a shell's background job, stays ignored.
     pub fn install() -> Self {
         let signals = Self { received: Arc::default(), exits: Arc::new(true.into()) };
 
         // If a handler is refused, the signal ends the process as it does by default.
-        for signal in [SIGINT, SIGTERM] {
+        for &signal in STOPPING_SIGNALS.iter().filter(|&&signal| !system::is_ignored(signal)) {
             let _ = flag::register_conditional_shutdown(
                 signal,
                 Status::Interrupted as i32,

@@ -23,6 +23,10 @@ const CHECKSUM: &str = "checksum";
 const CHECKSUM_BYTES: usize = size_of::<u64>();
 /// A safetensors file starts with the length of its JSON header.
 const HEADER_START: usize = size_of::<u64>();
+/// The longest header that safetensors writes or reads.
+pub(crate) const HEADER_LIMIT: usize = 100_000_000;
+/// More than a header takes besides its content: the envelope, and the list of the arrays.
+const HEADER_OVERHEAD: usize = 4096;
 
 /// A kind of file, in one version.
 #[derive(Clone, Copy)]
@@ -103,6 +107,13 @@ pub(crate) fn write(
     let covered = &bytes[..bytes.len() - CHECKSUM_BYTES];
     out.write_all(covered)?;
     out.write_all(&checksum(covered))
+}
+
+/// The most bytes that the header of a file with this content takes.
+pub(crate) fn header_bytes(content: impl Serialize) -> serde_json::Result<usize> {
+    // The content is JSON inside a string of the header's JSON, and so is escaped twice.
+    let escaped = serde_json::to_string(&serde_json::to_string(&content)?)?;
+    Ok(escaped.len() + HEADER_OVERHEAD)
 }
 
 /// Reads the content and the arrays of a file in the format `newest`, or in an earlier version.

@@ -22,7 +22,7 @@ pub use atomic::{check_writable, write_atomically};
 pub use checkpoint::{read_checkpoint, write_checkpoint};
 pub use error::Error;
 pub use matrix::StoredMatrix;
-pub use model::{read_model, write_model};
+pub use model::{check_storable, read_model, write_model};
 pub use number::Decimal;
 pub use reader::Reader;
 pub use table::{Dataset, Inputs, Missing, Schema, Selection, Table};

@@ -52,6 +52,27 @@ pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) 
     container::write(out, VERSION_1, content, &arrays_of(model))
 }
 
+/// Checks, before a fit is spent on it, that a model of the table `file` can be written.
+///
+/// # Errors
+///
+/// If the names and the values of text in `schema` pass the limit on a model's header.
+pub fn check_storable(file: impl AsRef<Path>, schema: &Schema) -> Result<(), Error> {
+    let file = file.as_ref().display();
+    let bytes = container::header_bytes(&schema.0).map_err(|cause| Error::new(&file, cause))?;
+    if bytes <= container::HEADER_LIMIT {
+        return Ok(());
+    }
+
+    let problem = format!(
+        "the names of its columns and the values of its text take {} MB in a model's header, but \
+         the limit is {} MB; shorten them, or leave out long text with --drop",
+        bytes.div_ceil(1_000_000),
+        container::HEADER_LIMIT / 1_000_000
+    );
+    Err(Error::new(file, problem))
+}
+
 fn arrays_of(model: &Model) -> Arrays<'_> {
     let arrays = [
         ("gamma", Array::vector(model.kernel().gamma())),

@@ -1,7 +1,7 @@
 //! The team of all MPI ranks.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::time::{Duration, Instant};
 
 use mpi::Threading;
 use mpi::collective::SystemOperation;
@@ -17,6 +17,8 @@ const LAUNCHERS: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"];
 const PIECE: usize = 1 << 27;
 /// A rank that fails waits this many seconds, times ln(1 + rank), for a lower one to speak first.
 const SPEAKING_DELAY: f64 = 4.0;
+/// How long a rank that fails waits for another of its threads to come out of MPI.
+const ABORT_PATIENCE: Duration = Duration::from_secs(2);
 
 /// MPI, from its start until this is dropped. Keep it on the main thread.
 pub struct Session {
@@ -90,7 +92,13 @@ impl World {
     pub fn abort(&self, status: u8, report: impl FnOnce()) -> ! {
         std::thread::sleep(Duration::from_secs_f64(SPEAKING_DELAY * (self.rank as f64).ln_1p()));
         report();
-        SimpleCommunicator::world().abort(status.into())
+
+        // A call that is under way may never return, and MPI allows no second one beside it. The
+        // launcher also ends the job when a rank exits without having finalised MPI.
+        match lock_within(&self.traffic, ABORT_PATIENCE) {
+            Some(_inside) => SimpleCommunicator::world().abort(status.into()),
+            None => std::process::exit(status.into()),
+        }
     }
 
     fn lock(&self) -> MutexGuard<'_, Traffic> {
@@ -203,5 +211,42 @@ impl Layout {
         places
             .map(|(&start, &length)| buffer[start as usize..][..length as usize].to_vec())
             .collect()
+    }
+}
+
+/// Takes a lock, unless it is held for longer than `patience`, perhaps by this very thread.
+fn lock_within<T>(mutex: &Mutex<T>, patience: Duration) -> Option<MutexGuard<'_, T>> {
+    let start = Instant::now();
+    loop {
+        match mutex.try_lock() {
+            Ok(guard) => return Some(guard),
+            Err(TryLockError::Poisoned(poisoned)) => return Some(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) if start.elapsed() >= patience => return None,
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+
+    use super::*;
+
+    const IS_CHILD: &str = "SKETCHMO_ABORT_CHILD";
+
+    /// MPI is never started here, so a call of `MPI_Abort` would end with MPI's own complaint.
+    #[test]
+    fn an_abort_makes_no_call_beside_one_that_is_under_way() {
+        if std::env::var_os(IS_CHILD).is_some() {
+            let world = World { rank: 0, size: 2, traffic: Mutex::default() };
+            let _inside = world.enter(1);
+            std::thread::scope(|scope| scope.spawn(|| world.abort(7, || {})).join()).unwrap();
+        }
+
+        let mut child = Command::new(std::env::current_exe().unwrap());
+        let output = child.arg("an_abort_makes_no_call").env(IS_CHILD, "1").output().unwrap();
+        assert_eq!(output.status.code(), Some(7));
+        assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     }
 }

@@ -1,6 +1,7 @@
 //! The `sketchmo` command, run as its users run it.
 
 mod fit;
+mod launchers;
 mod peers;
 #[cfg(feature = "mpi")]
 mod ranks;

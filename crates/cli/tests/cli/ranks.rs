@@ -127,3 +127,22 @@ fn a_run_whose_rank_was_killed_resumes_on_another_number_of_ranks() {
     run(&folder, &[(3, &fit)]).ended(0, &["resuming"]);
     assert_close(&predictions(&folder, "m"), &expected, 1e-7);
 }
+
+#[test]
+fn ranks_that_do_not_have_the_same_checkpoint_stop_with_a_message() {
+    let folder = Folder::new();
+    table(&folder);
+    let fit = |checkpoint: &str| format!("{FIT} --method cd --checkpoint {checkpoint}");
+    folder.run(&format!("{} --max-iterations 2", fit("early"))).ended(3, &[]);
+    folder.run(&format!("{} --max-iterations 4", fit("late"))).ended(3, &[]);
+    let saved = folder.read("early");
+
+    for (first, second, cause) in [
+        ("early", "late", "ranks 0 and 1 have different checkpoints"),
+        ("early", "none", "rank 1 finds no checkpoint"),
+        ("none", "late", "rank 0 finds no checkpoint"),
+    ] {
+        run(&folder, &[(1, &fit(first)), (1, &fit(second))]).ended(1, &[cause, "all ranks share"]);
+    }
+    assert!(folder.read("early") == saved && !folder.path("none").exists());
+}

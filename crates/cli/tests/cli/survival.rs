@@ -1,8 +1,12 @@
 //! Long runs that are interrupted, killed or short of disk.
 
+use std::ffi::c_int;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 use std::thread::sleep;
 use std::time::Duration;
+
+use libc::{SIGHUP, SIGINT, SIGTERM};
 
 use crate::solve::second_differences;
 use crate::{Folder, Outcome, smooth};
@@ -13,12 +17,31 @@ const SLOW_FIT: &str = "fit t.csv --ridge 0.01 --method cd --block-size 2 --batc
 
 /// Starts a run that saves after every step, and returns once it has saved.
 fn start(folder: &Folder, arguments: &str) -> Child {
+    start_saving(folder, command_ignoring(folder, arguments, &[]))
+}
+
+/// A command that is started with just these signals ignored, whatever the tests inherited.
+#[allow(unsafe_code)]
+fn command_ignoring(folder: &Folder, arguments: &str, ignored: &'static [c_int]) -> Command {
+    let set_signals = move || {
+        for signal in [SIGHUP, SIGINT, SIGTERM] {
+            let action = if ignored.contains(&signal) { libc::SIG_IGN } else { libc::SIG_DFL };
+            // SAFETY: neither action is a handler.
+            unsafe { libc::signal(signal, action) };
+        }
+        Ok(())
+    };
+    let mut command = folder.command(arguments);
+    // SAFETY: `signal` is one of the calls that are allowed between fork and exec.
+    unsafe { command.pre_exec(set_signals) };
+    command
+}
+
+fn start_saving(folder: &Folder, mut command: Command) -> Child {
     let saved = || std::fs::read(folder.path("c")).ok();
     let before = saved();
-    let mut child = folder
-        .command(&format!("{arguments} --checkpoint c --checkpoint-seconds 0"))
-        .spawn()
-        .unwrap();
+    let mut child =
+        command.args(["--checkpoint", "c", "--checkpoint-seconds", "0"]).spawn().unwrap();
     while saved() == before {
         assert!(child.try_wait().unwrap().is_none(), "the run ended without a checkpoint");
         sleep(Duration::from_millis(2));
@@ -51,7 +74,7 @@ fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
     let fit = format!("{SLOW_FIT} -o resumed --json");
     folder.write("resumed", "an earlier model");
 
-    for name in ["INT", "TERM"] {
+    for name in ["INT", "TERM", "HUP"] {
         let report =
             signal(start(&folder, &fit), name).ended(130, &["interrupted", "resume"]).json();
         assert_eq!(report["stop"], "interrupted");
@@ -64,6 +87,45 @@ fn a_fit_that_is_signalled_and_killed_resumes_to_the_same_bits() {
     let resumed = folder.run(&format!("{fit} --checkpoint c")).ended(0, &["resuming"]).json();
     assert_eq!(resumed["iterations"], whole["iterations"]);
     assert!(folder.read("resumed") == folder.read("whole"));
+}
+
+#[test]
+fn a_signal_that_was_ignored_at_the_start_stays_ignored() {
+    let cases: [(&[c_int], &str); 2] = [(&[SIGHUP], "HUP"), (&[SIGINT], "INT")];
+    for (ignored, name) in cases {
+        let folder = Folder::new();
+        folder.write("t.csv", smooth(150));
+        let fit = format!("{SLOW_FIT} --max-iterations 200 --json");
+
+        let child = start_saving(&folder, command_ignoring(&folder, &fit, ignored));
+        assert_eq!(signal(child, name).ended(3, &[]).json()["iterations"], 200);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_hangup_ends_with_status_130_though_nothing_can_be_printed() {
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(150));
+
+    // Every write to this device fails, as it does to a terminal that has been closed.
+    let gone = || std::fs::File::create("/dev/full").unwrap();
+    let mut command = command_ignoring(&folder, SLOW_FIT, &[]);
+    command.stdout(gone()).stderr(gone());
+
+    signal(start_saving(&folder, command), "HUP").ended(130, &[]);
+    folder.run(&format!("{SLOW_FIT} --checkpoint c")).ended(0, &["resuming"]);
+}
+
+#[test]
+fn a_model_whose_header_would_be_too_long_is_refused_before_the_fit() {
+    // The header has each name twice, and there a backslash takes four bytes.
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(20).replacen('a', &"\\".repeat(13_000_000), 1));
+
+    let fit = "fit t.csv --method cd --block-size 2 --checkpoint c --checkpoint-seconds 0 -o m";
+    folder.run(fit).ended(1, &["t.csv", "the limit is 100 MB", "--drop"]);
+    assert!(!folder.path("c").exists() && !folder.path("m").exists());
 }
 
 #[test]
