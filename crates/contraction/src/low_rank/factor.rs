@@ -22,8 +22,8 @@ const CANDIDATES: usize = 256;
 /// F with A ≈ FFᵀ, exact on the rows and columns P of its pivots.
 ///
 /// Pivots are drawn in proportion to the diagonal of A − FFᵀ, in blocks with rejection (Epperly,
-/// Tropp and Webber, "accelerated randomly pivoted Cholesky", 2024). Rank r costs r columns of A,
-/// n·r² operations and n·r numbers. Each process of a team holds an equal share of F's rows, and
+/// Tropp and Webber, "accelerated randomly pivoted Cholesky", 2024). Rank ℓ costs ℓ columns of A,
+/// n·ℓ² operations and n·ℓ numbers. Each process of a team holds an equal share of F's rows, and
 /// all must make the calls marked *collective* together.
 pub struct LowRank<'a> {
     a: &'a dyn SymmetricOperator,

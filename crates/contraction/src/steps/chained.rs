@@ -23,9 +23,9 @@ const TAKEN: f64 = -1.0;
 ///   `u = (A − FFᵀ)[S, S]⁻¹ · (r[S] − F[S, :]·c)` with `c = L⁻¹r[P]`. A step makes `length` of them
 ///   in turn, each seeing those before it.
 /// - **Rate:** that of coordinate descent on the Schur complement A − FFᵀ.
-/// - **Cost:** length·k + r columns of A, and k²r + k³/3 operations a block. The blocks are factored
+/// - **Cost:** length·k + ℓ columns of A, and k²ℓ + k³/3 operations a block. The blocks are factored
 ///   in parallel, and the columns are read in one product.
-/// - **Storage:** F, the residual, and k·(k + r) numbers a block.
+/// - **Storage:** F, the residual, and k·(k + ℓ) numbers a block.
 /// - **Reference:** Lok and Rebrova, arXiv 2506.09394. It departs in moving the pivots at every
 ///   step. Their columns of a kernel matrix are computed faster than F is read from memory, and an
 ///   `f32` factor then costs no accuracy.

@@ -21,8 +21,8 @@ const DIAGONAL: &str = "the preconditioner's diagonal";
 /// For A = K + D, F captures the smooth part of the kernel K, and W⁻¹ stands for the rest: either D
 /// alone, or Vecchia's approximation of A − FFᵀ, which is rough but short in range.
 ///
-/// - **Cost:** n·r² operations to make for rank r, and two products with F to apply.
-/// - **Storage:** r² numbers beside F.
+/// - **Cost:** n·ℓ² operations to make for rank ℓ, and two products with F to apply.
+/// - **Storage:** ℓ² numbers beside F.
 /// - **Reference:** Díaz, Epperly, Frangella, Tropp and Webber, arXiv 2304.12465, for W⁻¹ = D.
 pub struct Woodbury<'a> {
     problem: Problem<'a>,
