@@ -3,10 +3,12 @@
 
 mod cg;
 mod direct;
+mod inverse;
 mod lsmr;
 mod preconditioner;
 
 pub use cg::Cg;
 pub use direct::Direct;
+pub use inverse::{Effort, Halt, Inverse, Singularity};
 pub use lsmr::Lsmr;
 pub use preconditioner::{Jacobi, Preconditioner, Woodbury};

@@ -3,7 +3,7 @@
 use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
-use crate::{AsView, Axis, Backend, Faer, Matrix, Operator, Routines, vector};
+use crate::{AsView, Axis, Backend, Faer, Matrix, Operator, Routines, Storage, vector};
 
 /// Entries below which a product stays on one thread, because waking another costs more.
 const PARALLEL_ENTRIES: usize = 1 << 17;
@@ -119,6 +119,10 @@ impl Operator for Dense<'_> {
 
     fn entry(&self, row: usize, column: usize) -> f64 {
         self.view[(row, column)]
+    }
+
+    fn storage(&self) -> Storage<'_> {
+        Storage::Dense(self.view)
     }
 
     fn fast_axis(&self) -> Axis {

@@ -1,6 +1,6 @@
 //! The interface to a matrix of any shape.
 
-use crate::Matrix;
+use crate::{MatRef, Matrix, Sparse};
 
 /// Whether a call works on the rows of A or on its columns, which are the rows of Aᵀ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +31,20 @@ impl Axis {
     }
 }
 
+/// How an [`Operator`] holds its matrix, which decides what a solver can do with it, and how fast.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Storage<'a> {
+    /// All entries, in memory.
+    Dense(MatRef<'a, f64>),
+    /// The nonzero entries, in memory.
+    Sparse(&'a Sparse),
+    /// Entries on demand.
+    Entries,
+    /// Only [`multiply`](Operator::multiply) is cheap. A line costs a whole product.
+    Products,
+}
+
 /// A matrix A, stored or computed on demand.
 ///
 /// Implement [`shape`](Self::shape) and [`entry`](Self::entry), and every solver works. Override
@@ -48,6 +62,11 @@ pub trait Operator: Sync {
     /// The number of entries that one pass over A touches.
     fn entries(&self) -> u64 {
         self.shape().0 as u64 * self.shape().1 as u64
+    }
+
+    /// How it holds its matrix.
+    fn storage(&self) -> Storage<'_> {
+        Storage::Entries
     }
 
     /// The axis whose lines are cheaper to read.

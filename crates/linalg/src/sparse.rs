@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::{Axis, Error, Matrix, Operator};
+use crate::{Axis, Error, Matrix, Operator, Storage};
 
 /// Entries below which a product stays on one thread, because waking another costs more.
 const PARALLEL_ENTRIES: u64 = 1 << 17;
@@ -172,6 +172,16 @@ impl Sparse {
         (0..self.rows.count()).flat_map(row)
     }
 
+    /// |B|·x, for the lines of `axis`.
+    pub(crate) fn magnitudes(&self, axis: Axis, x: &[f64]) -> Vec<f64> {
+        let lines = self.along(axis);
+        let sum = |line| lines.line(line).map(|(at, value)| value.abs() * x[at]).sum();
+        if self.entries() < PARALLEL_ENTRIES {
+            return (0..lines.count()).map(sum).collect();
+        }
+        (0..lines.count()).into_par_iter().with_min_len(LINES_PER_TASK).map(sum).collect()
+    }
+
     fn along(&self, axis: Axis) -> &Compressed {
         match axis {
             Axis::Rows => &self.rows,
@@ -193,6 +203,10 @@ impl Operator for Sparse {
 
     fn entries(&self) -> u64 {
         self.rows.values.len() as u64
+    }
+
+    fn storage(&self) -> Storage<'_> {
+        Storage::Sparse(self)
     }
 
     fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
