@@ -29,6 +29,11 @@ pub(super) struct Effort {
 
 impl Effort {
     pub const LEAST: Self = Self { count: FIRST_COUNT, rank: 0 };
+
+    /// The fewest rows, with the rank that follows `rank`.
+    pub fn with_next_rank(rank: usize) -> Self {
+        Self { rank: FIRST_RANK.max(2 * rank), ..Self::LEAST }
+    }
 }
 
 pub(super) struct Costs {
@@ -79,22 +84,13 @@ impl Costs {
         (fitting as usize).clamp(1, WIDEST_STRIP)
     }
 
-    /// The cheaper of twice the rows and twice the rank, among those that fit. Whichever of the two
-    /// the kernel needs, the other then never takes much more than half of the work.
-    pub fn next_effort(&self, effort: Effort) -> Option<Effort> {
-        let more_rows = Effort { count: 2 * effort.count, ..effort };
-        let more_rank = Effort { rank: FIRST_RANK.max(2 * effort.rank), ..effort };
-
-        let fitting = [more_rows, more_rank].into_iter().filter(|&next| self.fits(next));
-        fitting.min_by(|&a, &b| self.bounded(a).total_cmp(&self.bounded(b)))
-    }
-
-    fn fits(&self, effort: Effort) -> bool {
+    pub fn fits(&self, effort: Effort) -> bool {
         let n = self.rows as f64;
         let k = effort.count as f64;
         let r = effort.rank as f64;
 
-        let basis = 16.0 * n * r + 24.0 * r * r;
+        // Two arrays of n × r, and those of the best basis so far, of at most half the rank.
+        let basis = 24.0 * n * r + 24.0 * r * r;
         let each_thread = 8.0 * (k * (k + r) + n * self.strip_width() as f64);
         let bytes = basis + self.threads as f64 * each_thread;
         effort.count < self.rows && effort.rank < self.rows && bytes <= self.memory as f64

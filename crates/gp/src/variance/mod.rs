@@ -28,12 +28,12 @@ const DEFAULT_MEMORY: u64 = 4 << 30;
 ///
 /// - **Problem:** any positive semidefinite kernel.
 /// - **Update:** conditioning on less than all of y leaves more variance, so each query is
-///   conditioned on its nearest training rows and on a low-rank basis. 16 random queries are solved
-///   exactly, and rows or rank are doubled until the deviations of 12 of them are within 1%. Where
+///   conditioned on its nearest training rows and on a low-rank basis. 8 random queries are solved
+///   exactly, and rows or rank are doubled until the deviations of 7 of them are within 1.8%. Where
 ///   that would be more work, a Cholesky factor or iterative solves give exact values.
-/// - **Cost:** one solve with 16 right-hand sides, and for each query a column of the kernel and a
+/// - **Cost:** one solve with 8 right-hand sides, and for each query a column of the kernel and a
 ///   small Cholesky factorisation.
-/// - **Storage:** 16·n bytes for each direction of the basis. An n × n factor only if it fits.
+/// - **Storage:** 24·n bytes for each direction of the basis. An n × n factor only if it fits.
 ///
 /// ```
 /// use sketchmo_gp::Variances;

@@ -15,10 +15,14 @@ use super::solved::{self, Interval, Solver};
 use super::system::{System, Watch, go_on};
 
 /// Queries that are solved exactly, to check the bounds.
-const PROBES: usize = 16;
-/// Bounds are accepted when three quarters of the probes have a deviation within this of the exact
-/// one. Were the median excess 2%, that would happen less than one time in 25.
-const ACCEPTED_EXCESS: f64 = 0.01;
+const PROBES: usize = 8;
+/// Bounds are accepted when this share of the probes have a deviation within `ACCEPTED_EXCESS` of the
+/// exact one. Were the median excess any larger, that would happen less than one time in 28.
+const ACCEPTED_SHARE: f64 = 7.0 / 8.0;
+const ACCEPTED_EXCESS: f64 = 0.018;
+/// A larger basis is tried while it costs less than this share of the best route so far, or twice
+/// that share of an exact route. Ranks double, so all tries together cost twice the last.
+const SPECULATIVE_SHARE: f64 = 0.2;
 
 pub(super) struct Search<'a> {
     system: &'a System<'a>,
@@ -120,37 +124,62 @@ impl<'a> Search<'a> {
         Continue(if is_tight { Stop::Converged } else { Stop::Stagnated })
     }
 
-    /// Raises the effort on the probes until their bounds are tight, and then gives it to all
-    /// queries. Gives false if that would be more work than `most_work`, or does not fit in memory.
+    /// Finds an effort at which the probes' bounds are tight, and gives it to all queries. Gives
+    /// false if that would be more work than `most_work`, or does not fit in memory.
     fn bound_within(&mut self, all: &[usize], most_work: f64) -> ControlFlow<Halt, bool> {
-        let system = self.system;
-        let probes: Vec<usize> = self.checked.iter().map(|checked| checked.query).collect();
-        let mut effort = Effort::LEAST;
-        let mut basis = Basis::empty(system);
-        let mut trial: Vec<f64> = probes.iter().map(|&query| self.bounds[query]).collect();
+        let mut least_work = most_work;
+        let mut best = None;
+        let mut basis = Basis::empty(self.system);
+        let mut rank = 0;
 
-        while !is_accepted(self.excesses_over_best_known(&trial)) {
-            let next = self.costs.next_effort(effort);
-            let Some(next) = next.filter(|&next| self.costs.bounded(next) < most_work) else {
-                return Continue(false);
-            };
-            if next.rank > effort.rank {
+        loop {
+            if let Some(effort) = self.fewest_rows(&basis, rank, least_work)? {
+                least_work = self.costs.bounded(effort);
+                best = Some((effort, basis));
+            } else {
                 drop(basis);
-                let grown = Basis::new(system, next.rank, self.watch);
-                basis = grown.map_break(Halt::Stopped)?;
             }
-            effort = next;
 
-            trial = probes.iter().map(|&query| self.bounds[query]).collect();
-            let neighbourhood = Neighbourhood { basis: &basis, count: effort.count };
-            local::tighten(&mut trial, system, &probes, neighbourhood, self.watch)
-                .map_break(Halt::Stopped)?;
+            // More rows are tried on the probes alone, but a basis must be built to be tried.
+            let trial = Effort::with_next_rank(rank);
+            let share = if best.is_some() { SPECULATIVE_SHARE } else { 2.0 * SPECULATIVE_SHARE };
+            if !self.costs.fits(trial) || self.costs.bounded(trial) > share * least_work {
+                break;
+            }
+            rank = trial.rank;
+            basis = Basis::new(self.system, rank, self.watch).map_break(Halt::Stopped)?;
         }
 
+        let Some((effort, basis)) = best else { return Continue(false) };
         if effort != Effort::LEAST {
             self.bound_all(all, &basis, effort.count, self.watch)?;
         }
         Continue(true)
+    }
+
+    /// Doubles the neighbourhood until the probes' bounds are tight, within `most_work` for all
+    /// queries. `basis` was asked to have `rank`.
+    fn fewest_rows(
+        &self,
+        basis: &Basis,
+        rank: usize,
+        most_work: f64,
+    ) -> ControlFlow<Halt, Option<Effort>> {
+        let probes: Vec<usize> = self.checked.iter().map(|checked| checked.query).collect();
+        let mut effort = Effort { rank, ..Effort::LEAST };
+
+        while self.costs.fits(effort) && self.costs.bounded(effort) < most_work {
+            let mut bounds: Vec<f64> = probes.iter().map(|&query| self.bounds[query]).collect();
+            let neighbourhood = Neighbourhood { basis, count: effort.count };
+            local::tighten(&mut bounds, self.system, &probes, neighbourhood, self.watch)
+                .map_break(Halt::Stopped)?;
+
+            if is_accepted(self.excesses_over_best_known(&bounds)) {
+                return Continue(Some(effort));
+            }
+            effort.count *= 2;
+        }
+        Continue(None)
     }
 
     fn bound_all(
@@ -226,7 +255,7 @@ impl<'a> Search<'a> {
 }
 
 fn is_accepted(excesses: Vec<f64>) -> bool {
-    quantile(excesses, 0.75).is_some_and(|excess| excess <= ACCEPTED_EXCESS)
+    quantile(excesses, ACCEPTED_SHARE).is_some_and(|excess| excess <= ACCEPTED_EXCESS)
 }
 
 /// The least of `values` that at least this share of them do not exceed.
