@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sketchmo::{Family, Kernel, Matrix, Model, Scaling};
+use sketchmo::{Family, Kernel, Matrix, Model, Noise, Scaling};
 
 use crate::container::{self, Array, Arrays, Format};
 use crate::error::Error;
@@ -82,7 +82,30 @@ fn arrays_of(model: &Model) -> Arrays<'_> {
         ("coefficients", by_rows(model.coefficients())),
         ("intercepts", Array::vector(model.intercepts())),
     ];
-    arrays.map(|(name, array)| (name.to_owned(), array)).into()
+    let noise = model.noise().into_iter().flat_map(noise_arrays);
+    arrays.into_iter().chain(noise).map(|(name, array)| (name.to_owned(), array)).collect()
+}
+
+/// A reader of version 1 that knows nothing of these ignores them, and predicts as well.
+fn noise_arrays(noise: &Noise) -> Vec<(&'static str, Array<'_>)> {
+    let mut arrays = vec![("ridge", Array { shape: vec![1], values: vec![noise.ridge()].into() })];
+    arrays.extend(noise.weights().map(|weights| ("weights", Array::vector(weights))));
+    arrays.extend(noise.signal_deviations().map(|all| ("signal_deviations", Array::vector(all))));
+    arrays
+}
+
+fn take_noise(arrays: &mut Arrays<'_>) -> Result<Option<Noise>, Box<dyn std::error::Error>> {
+    let Some(ridge) = arrays.remove("ridge") else { return Ok(None) };
+    let [ridge] = ridge.values[..] else { return Err("its ridge is not one number".into()) };
+
+    let mut noise = Noise::new(ridge)?;
+    if let Some(weights) = arrays.remove("weights") {
+        noise = noise.with_weights(&weights.values)?;
+    }
+    if let Some(deviations) = arrays.remove("signal_deviations") {
+        noise = noise.with_signal_deviations(&deviations.values)?;
+    }
+    Ok(Some(noise))
 }
 
 /// Reads a model and its schema. A model that was written without one gets a schema that takes
@@ -115,6 +138,11 @@ fn assemble(
     let model = Model::new(kernel, points, coefficients)?
         .with_scaling(scaling)?
         .with_intercepts(take("intercepts")?.values.into())?;
+
+    let model = match take_noise(&mut arrays)? {
+        Some(noise) => model.with_noise(noise)?,
+        None => model,
+    };
 
     let schema = match content.schema {
         Some(description) => Schema(description.into_owned()),

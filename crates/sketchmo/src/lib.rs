@@ -5,6 +5,7 @@ mod build;
 mod control;
 mod extensions;
 mod fallback;
+mod gaussian_process;
 mod job;
 mod names;
 mod options;
@@ -15,12 +16,16 @@ mod system;
 
 pub use control::Control;
 pub use extensions::{ContractionMaker, OperatorMaker, PreconditionerMaker, ProblemKind};
+pub use gaussian_process::{
+    Candidate, Deviations, ErrorBars, GaussianProcess, Learned, LearnedFit, LearningProgress,
+};
 pub use names::{BetaRule, MethodName, MomentumName};
 pub use options::Options;
-pub use ridge::{Fit, KernelRidge, Model, Scaling, Search, Trial, solve_regularised};
+pub use ridge::{Fit, KernelRidge, Model, Noise, Scaling, Search, Trial, solve_regularised};
 pub use sketchmo_accel_baselines as baselines;
 pub use sketchmo_contraction as contraction;
 pub use sketchmo_contraction::{Progress, Report, Snapshot, Solution, Stop};
+pub use sketchmo_gp as gp;
 pub use sketchmo_kernels as kernels;
 pub use sketchmo_kernels::{Family, Kernel};
 pub use sketchmo_krylov as krylov;

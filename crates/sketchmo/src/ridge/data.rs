@@ -3,6 +3,7 @@
 use sketchmo_linalg::{MatRef, check_finite};
 
 use super::model::Model;
+use super::noise::Noise;
 use super::standardise::{Scaling, mean};
 use crate::job::Memory;
 use crate::{Error, Kernel, Matrix, Options};
@@ -94,8 +95,14 @@ impl<'a> Data<'a> {
         Ok(Self { input, scaling, intercepts, points, targets, weights })
     }
 
-    pub fn into_model(self, kernel: Kernel, coefficients: Matrix) -> Result<Model, Error> {
+    pub fn into_model(
+        self,
+        kernel: Kernel,
+        ridge: f64,
+        coefficients: Matrix,
+    ) -> Result<Model, Error> {
+        let noise = Noise::new(ridge)?.with_weights(&self.weights)?;
         let model = Model::new(kernel, self.points, coefficients)?;
-        model.with_scaling(self.scaling)?.with_intercepts(self.intercepts)
+        model.with_scaling(self.scaling)?.with_intercepts(self.intercepts)?.with_noise(noise)
     }
 }

@@ -122,7 +122,7 @@ impl KernelRidge {
                 let prepared = Prepared::new(&data, &kernel, self.operator(), control.team)?;
                 prepared.solve(self.ridge, clock, &self.options, &mut control, &mut None)?
             };
-            Ok(Fit { model: data.into_model(kernel, coefficients)?, report })
+            Ok(Fit { model: data.into_model(kernel, self.ridge, coefficients)?, report })
         })
     }
 

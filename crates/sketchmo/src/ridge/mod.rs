@@ -4,6 +4,7 @@ mod data;
 mod estimator;
 mod fingerprint;
 mod model;
+mod noise;
 mod prepared;
 mod regularised;
 mod search;
@@ -12,6 +13,7 @@ mod survey;
 
 pub use estimator::{Fit, KernelRidge};
 pub use model::Model;
+pub use noise::Noise;
 pub use regularised::solve_regularised;
 pub use search::{Search, Trial};
 pub use standardise::Scaling;

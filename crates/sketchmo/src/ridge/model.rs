@@ -3,6 +3,7 @@
 use sketchmo_kernels::KernelMatrix;
 use sketchmo_linalg::{AsView, check_finite};
 
+use super::noise::Noise;
 use super::standardise::Scaling;
 use crate::{Error, Kernel, Matrix};
 
@@ -14,6 +15,7 @@ pub struct Model {
     points: Matrix,
     coefficients: Matrix,
     intercepts: Vec<f64>,
+    noise: Option<Noise>,
 }
 
 impl Model {
@@ -37,7 +39,7 @@ impl Model {
 
         let scaling = Scaling::identity(features);
         let intercepts = vec![0.0; coefficients.ncols()];
-        Ok(Self { kernel, scaling, points, coefficients, intercepts })
+        Ok(Self { kernel, scaling, points, coefficients, intercepts, noise: None })
     }
 
     /// Sets the map for new rows. The model's points have been through it already.
@@ -63,6 +65,21 @@ impl Model {
         Error::require(given == targets, "the number of intercepts", given, targets)?;
         check_finite("intercepts", intercepts.as_view())?;
         Ok(Self { intercepts, ..self })
+    }
+
+    /// Sets what [`ErrorBars`](crate::ErrorBars) needs to know of the fit.
+    ///
+    /// # Errors
+    ///
+    /// If it is for another number of points or targets.
+    pub fn with_noise(self, noise: Noise) -> Result<Self, Error> {
+        noise.check(self.coefficients.nrows(), self.coefficients.ncols())?;
+        Ok(Self { noise: Some(noise), ..self })
+    }
+
+    /// The ridge and the weights of the fit, unless the model was made without them.
+    pub fn noise(&self) -> Option<&Noise> {
+        self.noise.as_ref()
     }
 
     /// The kernel.

@@ -105,7 +105,8 @@ impl KernelRidge {
             let none = || Error::invalid("the number of ridges", 0, "at least 1");
             let Leader { place, kernel, coefficients } = leader.ok_or_else(none)?;
             let report = trials[place].report.clone();
-            let fit = Fit { model: data.into_model(kernel, coefficients)?, report };
+            let fit =
+                Fit { model: data.into_model(kernel, trials[place].ridge, coefficients)?, report };
             Ok(Search { trials, best: place, fit })
         })
     }

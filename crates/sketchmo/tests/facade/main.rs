@@ -4,6 +4,7 @@
 mod allocation;
 #[cfg(all(feature = "openblas", target_os = "linux"))]
 mod blas_calls;
+mod gaussian_process;
 
 #[path = "."]
 mod faer {
