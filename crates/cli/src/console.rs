@@ -138,4 +138,13 @@ impl Console {
         bar.enable_steady_tick(BAR_TICK);
         bar
     }
+
+    /// As [`progress_bar`](Self::progress_bar), for work whose length is not known.
+    pub fn spinner(self, message: &'static str) -> ProgressBar {
+        let bar = self.progress_bar();
+        if let Ok(style) = ProgressStyle::with_template("{elapsed_precise} {spinner} {wide_msg}") {
+            bar.set_style(style);
+        }
+        bar.with_message(message)
+    }
 }

@@ -1,4 +1,4 @@
-//! `sketchmo fit`: read the table, pick the ridge and γ, solve, score, and write the model.
+//! `sketchmo fit`: read the table, pick or learn the kernel, solve, score, and write the model.
 
 use sketchmo::{Family, KernelRidge, Model, Stop};
 use sketchmo_io::{Dataset, Schema, Selection};
@@ -7,6 +7,7 @@ use crate::args::{Columns, Fit, ModelFlags};
 use crate::console::Console;
 use crate::failure::{Failure, Status};
 use crate::holdout::{Rows, Split};
+use crate::learn::{self, Learning};
 use crate::report::{Account, counted, rounded};
 use crate::run::{Files, Run};
 use crate::search::{self, Trial};
@@ -30,29 +31,18 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
         held_out = Some(held);
     }
 
-    let estimator = estimator(&flags.model, family, &schema)?.options(run.options.clone());
-    let classify = schema.classes().is_some();
-    let searches = flags.model.gamma.len() > 1 || flags.model.ridge.len() > 1;
-    let trials = if searches {
-        search::search(flags, &estimator, &rows, classify, &mut run)?
-    } else {
-        Vec::new()
-    };
-    let choice = Choice::new(&flags.model, &trials);
-
-    // After a signal during the search, this stops before its first iteration.
-    let estimator = choice.apply_to(estimator);
-    let sketchmo::Fit { model, report, .. } = run.solve(None, |control| {
-        estimator.fit_with(&rows.features, &rows.targets, rows.weights.as_deref(), control)
-    })?;
-
     let mut account = Account::default();
-    let shared_gamma = flags.model.feature_gamma.is_empty().then(|| model.kernel().gamma()[0]);
     describe_data(&mut account, &schema, &rows);
-    if searches {
-        search::add_to(&mut account, &trials, shared_gamma, classify);
-    }
-    describe_model(&mut account, &model, shared_gamma, choice.ridge);
+    let sketchmo::Fit { model, report, .. } = if flags.model.learn {
+        let (fit, learning) = learn::fit(&flags.model, &schema, &rows, &mut run)?;
+        describe_learning(&mut account, &fit.model, &learning);
+        learning.warn_if_short(console);
+        run.bars = learning.relevances();
+        fit
+    } else {
+        let estimator = estimator(&flags.model, family, &schema)?;
+        fit_as_given(flags, estimator, &schema, &rows, &mut run, &mut account)?
+    };
     account.solver(&report);
 
     // The model is written even if it cannot be scored, so a failure here is returned last.
@@ -65,6 +55,36 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
         sketchmo_io::write_model(out, &model, Some(&schema))
     })?;
     scoring.map(|()| status)
+}
+
+/// Fits with the ridge and γ of the flags, or with the best of several.
+fn fit_as_given(
+    flags: &Fit,
+    estimator: KernelRidge,
+    schema: &Schema,
+    rows: &Rows,
+    run: &mut Run<'_>,
+    account: &mut Account,
+) -> Result<sketchmo::Fit, Failure> {
+    let estimator = estimator.options(run.options.clone());
+    let classify = schema.classes().is_some();
+    let searches = flags.model.gamma.len() > 1 || flags.model.ridge.len() > 1;
+    let trials =
+        if searches { search::search(flags, &estimator, rows, classify, run)? } else { Vec::new() };
+    let choice = Choice::new(&flags.model, &trials);
+
+    // After a signal during the search, this stops before its first iteration.
+    let estimator = choice.apply_to(estimator);
+    let fit = run.solve(None, |control| {
+        estimator.fit_with(&rows.features, &rows.targets, rows.weights.as_deref(), control)
+    })?;
+
+    let shared_gamma = flags.model.feature_gamma.is_empty().then(|| fit.model.kernel().gamma()[0]);
+    if searches {
+        search::add_to(account, &trials, shared_gamma, classify);
+    }
+    describe_model(account, &fit.model, shared_gamma, choice.ridge);
+    Ok(fit)
 }
 
 fn read_dataset(flags: &Fit, console: Console) -> Result<Dataset, sketchmo_io::Error> {
@@ -104,7 +124,12 @@ fn column_list(values: &[String], names: &[String]) -> Vec<String> {
 
 fn family(flags: &ModelFlags) -> Result<Family, Failure> {
     let has_polynomial_flags = flags.degree.is_some() || flags.coef0.is_some();
-    match flags.kernel.parse()? {
+    let family = flags.kernel.as_deref().map_or(Ok(Family::Rbf), str::parse)?;
+    if flags.learn {
+        learn::check_family(&family)?;
+    }
+
+    match family {
         Family::Polynomial { degree, coef0 } => Ok(Family::Polynomial {
             degree: flags.degree.unwrap_or(degree),
             coef0: flags.coef0.unwrap_or(coef0),
@@ -203,6 +228,11 @@ fn describe_model(account: &mut Account, model: &Model, shared_gamma: Option<f64
         None => account.key("gamma", model.kernel().gamma()),
     }
     account.key("ridge", ridge);
+}
+
+fn describe_learning(account: &mut Account, model: &Model, learning: &Learning) {
+    learning.add_to(account);
+    describe_model(account, model, None, learning.ridge());
 }
 
 fn describe_holdout(

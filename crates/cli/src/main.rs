@@ -8,6 +8,7 @@ mod fit;
 mod history;
 mod holdout;
 mod launcher;
+mod learn;
 mod plot;
 mod predict;
 mod ranks;

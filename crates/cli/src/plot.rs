@@ -1,4 +1,4 @@
-//! The residual against the passes over the matrix, as SVG.
+//! The residual against the passes over the matrix, and the relevance of each feature, as SVG.
 
 use std::io::{self, Write};
 
@@ -18,27 +18,86 @@ const LEVEL_OF_ZERO: f64 = -17.0;
 /// The length of the horizontal axis, in passes, for a run that did no work.
 const FEWEST_PASSES: f64 = 1e-3;
 
+/// The height of the picture without bars, the room for their heading, and that for each.
+const CURVE_HEIGHT: usize = 400;
+const HEADING_HEIGHT: usize = 50;
+const BAR_HEIGHT: usize = 20;
+/// Where the bars start, and the length of the longest.
+const BAR_LEFT: f64 = 190.0;
+const LONGEST_BAR: f64 = 290.0;
+const MOST_BARS: usize = 40;
+/// The characters of a label that fit to the left of its bar.
+const LONGEST_LABEL: usize = 26;
+
+/// How much one column matters.
+pub struct Bar {
+    pub label: String,
+    pub length: f64,
+    /// Stands to the right of the bar.
+    pub note: String,
+}
+
+/// `bars` go below the curve, longest first.
 pub fn write_svg(
     out: &mut dyn Write,
     title: &str,
     points: &[Point],
     tolerance: f64,
+    bars: &[Bar],
 ) -> io::Result<()> {
     let curve: Vec<_> = points.iter().filter(|point| point.residual.is_finite()).collect();
     let axes = Axes::around(&curve, tolerance);
 
-    write_titles(out, title)?;
+    let shown = bars.len().min(MOST_BARS);
+    let height = CURVE_HEIGHT + if shown > 0 { HEADING_HEIGHT + shown * BAR_HEIGHT } else { 0 };
+
+    write_titles(out, title, height)?;
     axes.write_grid(out)?;
     axes.write_tolerance(out, tolerance)?;
     axes.write_curve(out, &curve)?;
+    write_bars(out, bars)?;
     writeln!(out, "</svg>")
 }
 
-fn write_titles(out: &mut dyn Write, title: &str) -> io::Result<()> {
-    let canvas = r#"viewBox="0 0 640 400" width="640" height="400""#;
+fn write_bars(out: &mut dyn Write, bars: &[Bar]) -> io::Result<()> {
+    let Some(first) = bars.first() else { return Ok(()) };
+    let longest = first.length.max(f64::MIN_POSITIVE);
+
+    let mut heading = "relevance: a column's deviation over its length scale".to_owned();
+    if bars.len() > MOST_BARS {
+        heading += &format!(" (the first {MOST_BARS} of {})", bars.len());
+    }
+    writeln!(out, r#"<text x="340" y="{}" font-size="14">{heading}</text>"#, CURVE_HEIGHT + 24)?;
+
+    for (place, bar) in bars.iter().take(MOST_BARS).enumerate() {
+        let y = CURVE_HEIGHT + HEADING_HEIGHT + place * BAR_HEIGHT;
+        let width = LONGEST_BAR * bar.length / longest;
+        let label = escaped(&shortened(&bar.label));
+        let note = escaped(&bar.note);
+
+        let before = format!(r#"x="{BAR_LEFT}" y="{y}" dx="-6" dy="4" text-anchor="end""#);
+        let after =
+            format!(r#"x="{:.1}" y="{y}" dx="6" dy="4" text-anchor="start""#, BAR_LEFT + width);
+        let stroke = r#"stroke="steelblue" stroke-width="14""#;
+        writeln!(out, "<text {before}>{label}</text>")?;
+        writeln!(out, r#"<path d="M{BAR_LEFT} {y}h{width:.1}" {stroke}/>"#)?;
+        writeln!(out, r#"<text {after} fill="gray">{note}</text>"#)?;
+    }
+    Ok(())
+}
+
+fn shortened(label: &str) -> String {
+    if label.chars().count() <= LONGEST_LABEL {
+        return label.to_owned();
+    }
+    label.chars().take(LONGEST_LABEL - 1).chain(['…']).collect()
+}
+
+fn write_titles(out: &mut dyn Write, title: &str, height: usize) -> io::Result<()> {
+    let canvas = format!(r#"viewBox="0 0 640 {height}" width="640" height="{height}""#);
     let lettering = r#"font-family="sans-serif" font-size="12" text-anchor="middle""#;
     writeln!(out, r#"<svg xmlns="http://www.w3.org/2000/svg" {canvas} {lettering}>"#)?;
-    writeln!(out, r#"<rect width="640" height="400" fill="white"/>"#)?;
+    writeln!(out, r#"<rect width="640" height="{height}" fill="white"/>"#)?;
     writeln!(out, r#"<text x="340" y="24" font-size="14">{}</text>"#, escaped(title))?;
     writeln!(out, r#"<text x="340" y="388">passes over the matrix</text>"#)?;
     writeln!(out, r#"<text transform="translate(18 195) rotate(-90)">residual</text>"#)

@@ -1,5 +1,8 @@
 //! `sketchmo predict`.
 
+use sketchmo::{ErrorBars, Matrix, Model, Options};
+use sketchmo_io::{Inputs, write_predictions, write_predictions_with_deviations};
+
 use crate::args::Predict;
 use crate::console::{Console, has_extension, stream};
 use crate::failure::{Failure, Status};
@@ -16,12 +19,49 @@ pub fn predict(flags: &Predict, console: Console) -> Result<Status, Failure> {
     run::use_threads(flags.threads)?;
 
     let (model, schema) = sketchmo_io::read_model(&flags.model)?;
+    if flags.error_bars.std && schema.classes().is_some() {
+        let model = flags.model.display();
+        return Err(Failure::Input(format!("{model} predicts labels, which have no --std")));
+    }
     let inputs = console.noting(|notes| {
         let table = flags.reading.reader(flags.max_memory).table(&flags.data, notes)?;
         table.inputs(&schema, flags.missing.map(Into::into), notes)
     })?;
 
     let outputs = model.predict(&inputs.features)?;
-    console.write(output, |out| sketchmo_io::write_predictions(out, &schema, &inputs, &outputs))?;
+    let deviations = flags.error_bars.std.then(|| deviations(flags, &model, &inputs, console));
+    let deviations = deviations.transpose()?;
+
+    console.write(output, |out| match &deviations {
+        Some(found) => write_predictions_with_deviations(out, &schema, &inputs, &outputs, found),
+        None => write_predictions(out, &schema, &inputs, &outputs),
+    })?;
     Ok(Status::Success)
+}
+
+fn deviations(
+    flags: &Predict,
+    model: &Model,
+    inputs: &Inputs,
+    console: Console,
+) -> Result<Matrix, Failure> {
+    let given = &flags.error_bars;
+    let options =
+        Options::new().seed(given.seed).max_seconds(given.max_seconds).max_memory(flags.max_memory);
+    let error_bars = ErrorBars::new().ridge(given.ridge).options(options);
+
+    let spinner = console.spinner("finding the deviations");
+    let found = error_bars.compute(model, &inputs.features);
+    spinner.finish_and_clear();
+
+    let lacks_ridge = model.noise().is_none() && given.ridge.is_none();
+    let found = found.map_err(|error| match error {
+        sketchmo::Error::Memory { .. } => error.into(),
+        _ if lacks_ridge => Failure::Input(format!("{error}; pass it as --ridge")),
+        _ => error.into(),
+    })?;
+    for note in &found.notes {
+        console.tell(format_args!("warning: {note}"));
+    }
+    Ok(found.values)
 }

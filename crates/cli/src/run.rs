@@ -37,6 +37,8 @@ pub struct Run<'a> {
     /// The command's own arrays, which every checkpoint gets.
     remembered: Snapshot,
     history: History,
+    /// What `--plot` shows below the residuals.
+    pub bars: Vec<plot::Bar>,
 }
 
 /// Sets the size of the global pool. The default is a thread for each core.
@@ -79,6 +81,7 @@ impl<'a> Run<'a> {
             resumed,
             remembered: Snapshot::default(),
             history,
+            bars: Vec::new(),
         })
     }
 
@@ -213,7 +216,10 @@ impl<'a> Run<'a> {
         if let Some(path) = &self.flags.plot {
             let title = format!("{title}: {}, {}", report.description.method, report.stop);
             let points = self.history.points();
-            self.console.write(path, |out| plot::write_svg(out, &title, points, self.flags.tol))?;
+            let tolerance = self.flags.tol;
+            let draw =
+                |out: &mut dyn Write| plot::write_svg(out, &title, points, tolerance, &self.bars);
+            self.console.write(path, draw)?;
         }
         Ok(())
     }

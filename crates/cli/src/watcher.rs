@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
-use sketchmo::Progress;
+use sketchmo::{LearningProgress, Progress};
 
 use crate::console::{BAR_STEPS, Console};
 use crate::signals::Signals;
@@ -38,9 +38,26 @@ impl Watcher {
         progress: &Progress<'_>,
         label: impl FnOnce() -> String,
     ) -> ControlFlow<()> {
-        if self.moved.is_some_and(|moved| moved.elapsed() > MOVE_INTERVAL) {
+        if self.is_move_due() {
             self.move_bar(progress, &label());
         }
+        self.go_on()
+    }
+
+    pub fn see_learning(&mut self, progress: &LearningProgress<'_>) -> ControlFlow<()> {
+        if self.is_move_due() {
+            self.bar.set_position((BAR_STEPS as f64 * progress.done) as u64);
+            self.bar.set_message(format!("learning the {} kernel", progress.family.name()));
+            self.moved = Some(Instant::now());
+        }
+        self.go_on()
+    }
+
+    fn is_move_due(&self) -> bool {
+        self.moved.is_some_and(|moved| moved.elapsed() > MOVE_INTERVAL)
+    }
+
+    fn go_on(&self) -> ControlFlow<()> {
         if self.signals.received() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 

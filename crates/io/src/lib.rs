@@ -26,4 +26,4 @@ pub use model::{check_storable, read_model, write_model};
 pub use number::Decimal;
 pub use reader::Reader;
 pub use table::{Dataset, Inputs, Missing, Schema, Selection, Table};
-pub use write::{MatrixFormat, write_predictions};
+pub use write::{MatrixFormat, write_predictions, write_predictions_with_deviations};

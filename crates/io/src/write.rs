@@ -77,23 +77,60 @@ pub fn write_predictions(
     inputs: &Inputs,
     outputs: &Matrix,
 ) -> io::Result<()> {
-    if outputs.nrows() != inputs.features.nrows() || outputs.ncols() != schema.output_count() {
+    write_rows(out, schema, inputs, outputs, None)
+}
+
+/// As [`write_predictions`], with a further column `NAME_std` for each target.
+///
+/// # Errors
+///
+/// As [`write_predictions`], or if the targets are labels or `deviations` have another shape than
+/// `outputs`.
+pub fn write_predictions_with_deviations(
+    out: &mut dyn Write,
+    schema: &Schema,
+    inputs: &Inputs,
+    outputs: &Matrix,
+    deviations: &Matrix,
+) -> io::Result<()> {
+    if schema.classes().is_some() {
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, "labels have no deviations"));
+    }
+    write_rows(out, schema, inputs, outputs, Some(deviations))
+}
+
+fn write_rows(
+    out: &mut dyn Write,
+    schema: &Schema,
+    inputs: &Inputs,
+    outputs: &Matrix,
+    deviations: Option<&Matrix>,
+) -> io::Result<()> {
+    let matrices = || std::iter::once(outputs).chain(deviations);
+    let has_shape = |matrix: &Matrix| {
+        matrix.nrows() == inputs.features.nrows() && matrix.ncols() == schema.output_count()
+    };
+    if !matrices().all(has_shape) {
         let problem = "the outputs do not have the shape that the inputs and the schema imply";
         return Err(io::Error::new(io::ErrorKind::InvalidInput, problem));
     }
 
+    let mut names = schema.targets().to_vec();
+    if deviations.is_some() {
+        names.extend(schema.targets().iter().map(|name| format!("{name}_std")));
+    }
     let mut writer = csv::Writer::from_writer(out);
-    let targets = schema.targets();
-    writer.write_record(targets.iter().map(|name| inert(name))).map_err(io_error)?;
+    writer.write_record(names.iter().map(|name| inert(name))).map_err(io_error)?;
 
     let mut row = 0;
     for &kept in &inputs.kept {
         let cells = if !kept {
-            vec![String::new(); targets.len()]
+            vec![String::new(); names.len()]
         } else if let Some(classes) = schema.classes() {
             vec![inert(&classes[Schema::class_of(outputs, row)])]
         } else {
-            (0..outputs.ncols()).map(|j| format!("{:?}", outputs[(row, j)])).collect()
+            let values = matrices().flat_map(|matrix| matrix.view().row(row).iter());
+            values.map(|value| format!("{value:?}")).collect()
         };
         writer.write_record(cells).map_err(io_error)?;
         row += usize::from(kept);

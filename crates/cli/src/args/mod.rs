@@ -14,17 +14,20 @@ pub use self::solver::Solver;
 const KERNELS: [&str; 7] =
     ["rbf", "laplacian", "matern12", "matern32", "matern52", "polynomial", "linear"];
 
+/// What `--learn` finds for itself, or has no use for.
+const LEARNED: [&str; 6] = ["gamma", "feature_gamma", "ridge", "degree", "coef0", "no_standardize"];
+
 const EXAMPLES: &str = "\
 Examples:
-  sketchmo fit houses.csv --target price --holdout 0.2 -o houses.model
-  sketchmo predict houses.model new.csv -o prices.csv
+  sketchmo fit houses.csv --target price --learn --holdout 0.2 -o houses.model
+  sketchmo predict houses.model new.csv --std -o prices.csv
   sketchmo solve A.mtx b.mtx -o x.npy
 
 Exit status: 0 converged, 1 bad input or I/O, 2 usage, 3 not converged, 130 interrupted.";
 
 const FIT_EXAMPLES: &str = "\
 Examples:
-  sketchmo fit houses.csv --target price --holdout 0.2 -o houses.model
+  sketchmo fit houses.csv --target price --learn --holdout 0.2 -o houses.model
   sketchmo fit houses.csv --drop id --missing fill --ridge 0.01,0.1,1 --gamma 0.03,0.3
   sketchmo fit flowers.csv --target species --classify -o flowers.model
   sketchmo fit large.csv.gz --checkpoint large.checkpoint -o large.model    # run again to resume";
@@ -32,6 +35,7 @@ Examples:
 const PREDICT_EXAMPLES: &str = "\
 Examples:
   sketchmo predict houses.model new.csv -o prices.csv
+  sketchmo predict houses.model new.csv --std    # with error bars
   head -n 5 new.csv | sketchmo predict houses.model -";
 
 const SOLVE_EXAMPLES: &str = "\
@@ -124,9 +128,12 @@ pub struct Columns {
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelFlags {
-    /// The kernel
-    #[arg(long, default_value = "rbf", value_parser = KERNELS)]
-    pub kernel: String,
+    /// Learn a length scale for each feature, the signal variance and the noise from the data
+    #[arg(long, conflicts_with_all = LEARNED)]
+    pub learn: bool,
+    /// The kernel [default: rbf; with --learn, the one that predicts best]
+    #[arg(long, value_parser = KERNELS)]
+    pub kernel: Option<String>,
     /// The kernel's gamma, as in scikit-learn; of several, the best is picked [default: 1/features]
     #[arg(long, value_name = "G,…", value_delimiter = ',', value_parser = values::not_negative)]
     pub gamma: Vec<f64>,
@@ -182,7 +189,26 @@ pub struct Predict {
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub max_memory: Option<u64>,
     #[command(flatten)]
+    pub error_bars: ErrorBarFlags,
+    #[command(flatten)]
     pub reading: Reading,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Error bars")]
+pub struct ErrorBarFlags {
+    /// Add a column NAME_std for each target: the standard deviation of a new observation
+    #[arg(long)]
+    pub std: bool,
+    /// The ridge of the fit, for a model of release 0.1.0 [default: recovered from the model]
+    #[arg(long, value_name = "L", requires = "std", value_parser = values::not_negative)]
+    pub ridge: Option<f64>,
+    /// Stop tightening the deviations after this many seconds
+    #[arg(long, value_name = "S", requires = "std", value_parser = values::positive)]
+    pub max_seconds: Option<f64>,
+    /// The seed that picks the rows on which the deviations are checked
+    #[arg(long, value_name = "S", requires = "std", default_value = "0")]
+    pub seed: u64,
 }
 
 #[derive(Args)]

@@ -2,6 +2,7 @@
 
 mod fit;
 mod launchers;
+mod learning;
 mod peers;
 #[cfg(feature = "mpi")]
 mod ranks;
