@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use rayon::{ThreadBuilder, ThreadPoolBuilder};
 use sketchmo::{Control, Error, Matrix, Options, Progress};
 
-use crate::convert::{progress, value_error};
+use crate::convert::{progress, set_up_progress, value_error};
 
 /// The number of threads by which rayon means one for each core.
 const ALL_CORES: usize = 0;
@@ -63,21 +64,38 @@ impl Call {
     pub fn watch<T>(&self, start: Option<&Matrix>, solve: impl FnOnce(Control<'_>) -> T) -> T {
         let mut next_report_seconds = 0.0;
         let mut observe = |state: &Progress<'_>| {
-            if state.seconds >= next_report_seconds && !self.is_cancelled() {
-                next_report_seconds = state.seconds + self.interval;
-                self.tell_observer(state);
-            }
-            if self.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            self.observe(state.seconds, &mut next_report_seconds, |py| progress(py, state))
         };
 
         let control = start.map_or_else(Control::new, |start| Control::new().start(start));
         solve(control.observer(&mut observe))
     }
 
-    fn tell_observer(&self, state: &Progress<'_>) {
+    /// The same for work that comes before a solve, and knows only its seconds.
+    pub fn set_up_observer(&self) -> impl FnMut(f64) -> ControlFlow<()> + Send {
+        let mut next_report_seconds = 0.0;
+        move |seconds| {
+            self.observe(seconds, &mut next_report_seconds, |py| set_up_progress(py, seconds))
+        }
+    }
+
+    fn observe(
+        &self,
+        seconds: f64,
+        next_report_seconds: &mut f64,
+        fields: impl Fn(Python<'_>) -> PyResult<Bound<'_, PyDict>>,
+    ) -> ControlFlow<()> {
+        if seconds >= *next_report_seconds && !self.is_cancelled() {
+            *next_report_seconds = seconds + self.interval;
+            self.tell_observer(fields);
+        }
+        if self.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn tell_observer(&self, fields: impl Fn(Python<'_>) -> PyResult<Bound<'_, PyDict>>) {
         let Some(observer) = &self.observer else { return };
         let was_told = Python::try_attach(|py| {
-            progress(py, state).and_then(|fields| observer.call1(py, (fields,))).is_ok()
+            fields(py).and_then(|fields| observer.call1(py, (fields,))).is_ok()
         });
 
         // It fails only when the interpreter is shutting down or out of memory.

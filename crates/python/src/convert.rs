@@ -67,3 +67,16 @@ pub fn progress<'py>(py: Python<'py>, progress: &Progress<'_>) -> PyResult<Bound
     fields.set_item("x", array(py, progress.solution().into_owned()))?;
     Ok(fields)
 }
+
+/// The fields of a `sketchmo.Progress` before there is an iterate.
+pub fn set_up_progress(py: Python<'_>, seconds: f64) -> PyResult<Bound<'_, PyDict>> {
+    let fields = PyDict::new(py);
+    fields.set_item("iterations", 0)?;
+    fields.set_item("rows_sampled", 0)?;
+    fields.set_item("passes", 0.0)?;
+    fields.set_item("seconds", seconds)?;
+    fields.set_item("residual", 1.0)?;
+    fields.set_item("measured", false)?;
+    fields.set_item("x", array(py, Matrix::default()))?;
+    Ok(fields)
+}

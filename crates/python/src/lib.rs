@@ -7,6 +7,7 @@
 
 mod call;
 mod convert;
+mod gaussian_process;
 mod kernel_ridge;
 mod settings;
 mod solve;
@@ -21,6 +22,8 @@ mod _core {
 
     #[pymodule_export]
     use crate::call::Call;
+    #[pymodule_export]
+    use crate::gaussian_process::{check_options, deviations, learn, marginal_loss, pick_kernel};
     #[pymodule_export]
     use crate::kernel_ridge::{fit, predict, solve_regularised};
     #[pymodule_export]

@@ -1,9 +1,11 @@
 """Exact kernel ridge regression and large linear systems, by randomized block methods.
 
-`KernelRidge` replaces scikit-learn's estimator of that name, and `solve` solves Ax = b.
+`KernelRidge` and `GaussianProcessRegressor` replace scikit-learn's estimators of those names, and
+`solve` solves Ax = b.
 """
 
 from ._core import SAMPLERS, __version__
+from ._gaussian_process import GaussianProcessRegressor
 from ._kernel_ridge import KernelRidge
 from ._options import SolverOptions
 from ._report import Progress, Report, Solution
@@ -11,6 +13,7 @@ from ._solve import solve
 
 __all__ = [
     "SAMPLERS",
+    "GaussianProcessRegressor",
     "KernelRidge",
     "Progress",
     "Report",

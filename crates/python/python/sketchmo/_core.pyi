@@ -4,13 +4,28 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+from ._deviations import Posterior
+from ._fast_kernel import Search, Training
 from ._inputs import Compressed
 from ._kernels import KernelParts
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Solved: TypeAlias = tuple[_Floats, dict[str, Any]]
 
-__all__ = ["SAMPLERS", "Call", "__version__", "fit", "predict", "solve", "solve_regularised"]
+__all__ = [
+    "SAMPLERS",
+    "Call",
+    "__version__",
+    "check_options",
+    "deviations",
+    "fit",
+    "learn",
+    "marginal_loss",
+    "pick_kernel",
+    "predict",
+    "solve",
+    "solve_regularised",
+]
 __version__: str
 SAMPLERS: tuple[str, ...]
 
@@ -44,6 +59,17 @@ def fit(
     ridge: float,
     options: Mapping[str, object],
 ) -> _Solved: ...
+def check_options(options: Mapping[str, object]) -> None: ...
+def marginal_loss(
+    call: Call, training: Training, values: list[float]
+) -> tuple[float, list[float]] | None: ...
+def learn(call: Call, training: Training, search: Search) -> tuple[list[float], bool]: ...
+def pick_kernel(
+    call: Call, family: str | None, x: _Floats, y: _Floats, options: Mapping[str, object]
+) -> dict[str, Any]: ...
+def deviations(
+    call: Call, posterior: Posterior, queries: _Floats, options: Mapping[str, object]
+) -> tuple[_Floats, list[str]]: ...
 def predict(
     call: Call, kernel: KernelParts, points: _Floats, coefficients: _Floats, queries: _Floats
 ) -> _Floats: ...

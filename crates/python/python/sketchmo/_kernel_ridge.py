@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._deviations import RidgeModel
 from ._dual import Dual, predict
 from ._inputs import Floats, columns, floats, one_for_each
 from ._kernels import Kernel
@@ -149,23 +150,28 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.dual_coef_ = coefficients[:, 0] if given.ndim == 1 else coefficients
         self.intercept_: float | Floats = float(means[0]) if given.ndim == 1 else means
         self.X_fit_ = X
+        self._weights = weights
 
         if self.verbose:
             print(f"[sketchmo] {self.report_}", file=sys.stderr)
         warn_if_short(self.report_, "scaling the features, or a larger alpha or tol")
         return self
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the targets of new rows.
 
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_queries, n_features)
             The rows, or their kernel with the training rows if `kernel` is "precomputed".
+        return_std : bool, default=False
+            Whether to return the standard deviation of a new observation too. The model is read as
+            a Gaussian process of covariance σ²·(K + alpha/sample_weight), with the most likely σ.
 
         Returns
         -------
-        ndarray of shape (n_queries,) or (n_queries, n_targets)
+        mean : ndarray of shape (n_queries,) or (n_queries, n_targets)
+        std : ndarray of the same shape, with `return_std`
         """
         check_is_fitted(self, "dual_coef_")
         X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
@@ -174,13 +180,26 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         worker = Worker(threads(self.n_jobs))
         predictions = predict(self._kernel(), self.X_fit_, columns(coefficients), X, worker)
         predictions += self.intercept_
-        return predictions[:, 0] if coefficients.ndim == 1 else predictions
+        shape = (X.shape[0], *coefficients.shape[1:])
+        if not return_std:
+            return predictions.reshape(shape)
+
+        deviations = self._deviations(columns(coefficients), X, worker)
+        return predictions.reshape(shape), deviations.reshape(shape)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self._kernel().is_precomputed
         return tags
+
+    def _deviations(self, coefficients: Floats, X: Any, worker: Worker) -> Floats:
+        # An estimator that release 0.1.0 pickled has no weights.
+        weights = getattr(self, "_weights", np.ones(len(coefficients)))
+        alphas = one_for_each("alpha", self.alpha, coefficients.shape[1], "target")
+        options = settings(self.solver_options, self.tol, self.random_state)
+        model = RidgeModel(self._kernel(), self.X_fit_, weights, worker, options)
+        return model.deviations(coefficients, alphas, X)
 
     def _kernel(self) -> Kernel:
         return Kernel(self.kernel, self.gamma, self.degree, self.coef0, self.kernel_params)
