@@ -37,6 +37,9 @@ pub struct Arguments {
     /// Run every sweep with each of these samplers, and show them side by side
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', conflicts_with = "docs")]
     sampler: Vec<String>,
+    /// Only the experiment on the steps that it takes to learn a kernel
+    #[arg(long, conflicts_with_all = ["sampler", "sweep", "method", "block_size", "batch_size"])]
+    learning: bool,
     /// Only these sweeps
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     sweep: Vec<String>,
@@ -62,26 +65,41 @@ pub fn run(arguments: Arguments) -> Result<()> {
     };
     let out = arguments.out.unwrap_or_else(|| root().join("target/bench").join(name));
 
+    let filter = Filter {
+        sweeps: arguments.sweep,
+        data: arguments.dataset,
+        methods: arguments.method,
+        block_sizes: arguments.block_size,
+        batch_sizes: arguments.batch_size,
+    };
+    let is_whole = filter == Filter::default() && arguments.sampler.is_empty();
+    let runs_learning = arguments.learning || (is_whole && plan.has_learning());
+
     let mut bench = Bench::new(plan, &out)
         .cache(root().join("target/data"))
         .offline(arguments.offline)
         .fresh(arguments.fresh)
         .threads(arguments.threads)
         .compare_samplers(arguments.sampler)
-        .filter(Filter {
-            sweeps: arguments.sweep,
-            data: arguments.dataset,
-            methods: arguments.method,
-            block_sizes: arguments.block_size,
-            batch_sizes: arguments.batch_size,
-        });
+        .filter(filter);
     if let Some(folder) = arguments.data {
         bench = bench.data(folder);
     }
 
-    let report = bench.run()?;
-    if arguments.docs {
-        report.update_page(root().join("docs/experiments.md"))?;
+    let page = root().join("docs/experiments.md");
+    if !arguments.learning {
+        let report = bench.run()?;
+        if arguments.docs {
+            report.update_page(&page)?;
+        }
+        writeln!(std::io::stdout(), "{report}\nReport: {}", out.join("report.html").display())?;
     }
-    Ok(writeln!(std::io::stdout(), "{report}\nReport: {}", out.join("report.html").display())?)
+    if runs_learning {
+        let report = bench.run_learning()?;
+        if arguments.docs {
+            report.update_page(&page)?;
+        }
+        writeln!(std::io::stdout(), "{report}\nReport: {}", out.join("learning.html").display())?;
+    }
+    Ok(())
 }

@@ -12,6 +12,7 @@ use sketchmo_contraction::{Conditioning, Contraction, Error};
 use crate::cell::{Case, Cell, Filter, Sheet};
 use crate::data;
 use crate::journal::{Estimate, Journal, Record, Row};
+use crate::learning::{self, LearningReport};
 use crate::plan::{self, Plan, Settings};
 use crate::report::{Report, Scope};
 use crate::results::Results;
@@ -158,6 +159,51 @@ impl Bench {
         Ok(report)
     }
 
+    /// Runs the matrix's experiment on learning a kernel, and writes `learning.html` and its plot.
+    /// Of the filter, only the data sets apply.
+    ///
+    /// # Errors
+    ///
+    /// If the matrix has no `[learning]` table, none of its data sets is at hand, or a file cannot
+    /// be read or written.
+    pub fn run_learning(&self) -> Result<LearningReport> {
+        let settings = self.plan.learning.as_ref().context("the matrix has no [learning] table")?;
+        self.check(&[])?;
+
+        let mut measured = Vec::new();
+        let mut left_out = Vec::new();
+        let is_wanted =
+            |name: &&String| self.filter.data.is_empty() || self.filter.data.contains(name);
+        for name in settings.data.iter().filter(is_wanted) {
+            match self.places().find(&self.plan.data[name])? {
+                Found::LeftOut(reason) => left_out.push(format!("{name} ({reason})")),
+                Found::At(path) => {
+                    let table = data::load(&path, Some(self.plan.rows))?;
+                    let seeds = &self.plan.seeds;
+                    measured.push(learning::measure(name, table, settings, seeds, self.workers())?);
+                }
+            }
+        }
+        ensure!(
+            !measured.is_empty(),
+            "no data set for learning is at hand: {}",
+            left_out.join("; ")
+        );
+
+        let report = LearningReport::new(settings, self.plan.rows, &measured, &left_out)?;
+        report.write(&self.out)?;
+        Ok(report)
+    }
+
+    fn places(&self) -> Places<'_> {
+        Places {
+            data: self.data.as_deref(),
+            beside: self.plan.folder.as_deref(),
+            cache: &self.cache,
+            offline: self.offline,
+        }
+    }
+
     fn workers(&self) -> Workers {
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         Workers { count: (cores / self.threads).max(1), threads: self.threads }
@@ -181,12 +227,7 @@ impl Bench {
 
     /// The systems of the data sets that are at hand, and why the others are not.
     fn load(&self, sheets: &[Sheet]) -> Result<(Systems, Vec<String>)> {
-        let places = Places {
-            data: self.data.as_deref(),
-            beside: self.plan.folder.as_deref(),
-            cache: &self.cache,
-            offline: self.offline,
-        };
+        let places = self.places();
         let load = |name: &String| {
             let data = &self.plan.data[name];
             Ok(match places.find(data)? {

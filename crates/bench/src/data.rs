@@ -42,7 +42,7 @@ pub(crate) fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
-fn standardise(column: &mut [f64]) {
+pub(crate) fn standardise(column: &mut [f64]) {
     if column.iter().all(|&value| value == column[0]) {
         column.fill(0.0);
         return;

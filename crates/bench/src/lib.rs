@@ -8,6 +8,7 @@ mod data;
 mod document;
 mod figure;
 mod journal;
+mod learning;
 mod machine;
 mod page;
 mod peers;
@@ -29,6 +30,7 @@ mod workers;
 
 pub use bench::Bench;
 pub use cell::Filter;
+pub use learning::LearningReport;
 pub use peers::Peers;
 pub use plan::Plan;
 pub use report::Report;

@@ -33,6 +33,7 @@ pub(crate) struct Settings {
     pub data: BTreeMap<String, Data>,
     #[serde(rename = "sweep")]
     pub sweeps: Vec<Sweep>,
+    pub learning: Option<Learning>,
     /// The folder of the TOML file, where data files are looked for too.
     #[serde(skip)]
     pub folder: Option<PathBuf>,
@@ -88,6 +89,21 @@ pub(crate) struct Sweep {
     pub table: bool,
 }
 
+/// The experiment on the steps that it takes to learn a kernel.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Learning {
+    pub data: Vec<String>,
+    pub kernel: String,
+    /// The batch sizes with momentum, and those without.
+    pub batches: Vec<usize>,
+    #[serde(default)]
+    pub plain: Vec<usize>,
+    /// The steps of the run whose loss is to be matched, and how nearly.
+    pub reference_steps: usize,
+    pub tolerance: f64,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Solver {
@@ -107,6 +123,11 @@ impl Plan {
     /// A small matrix on the shipped Abalone data.
     pub fn quick() -> Self {
         include_str!("../matrices/quick.toml").parse().expect("the shipped matrix is valid")
+    }
+
+    /// Whether it has a `[learning]` table, for [`Bench::run_learning`](crate::Bench::run_learning).
+    pub fn has_learning(&self) -> bool {
+        self.settings.learning.is_some()
     }
 
     /// Reads a TOML file.
@@ -149,6 +170,9 @@ impl FromStr for Plan {
             ensure!(names.insert(&sweep.name), "two sweeps are named {}; rename one", sweep.name);
             sweep.check(&plan).with_context(|| format!("sweep {}", sweep.name))?;
         }
+        if let Some(learning) = &plan.learning {
+            learning.check(&plan).context("learning")?;
+        }
         Ok(Self { settings: plan })
     }
 }
@@ -175,15 +199,36 @@ impl Sweep {
 
     fn check(&self, plan: &Settings) -> Result<()> {
         check_part_name(self.sampler())?;
-        for name in self.data.iter().flatten() {
-            ensure!(plan.data.contains_key(name), "there is no data set {name:?} under [data]");
-        }
-        for batch in self.batches.values().chain(self.always.values()).flatten() {
-            let fits = (1..=LARGEST_BATCH).contains(batch);
-            ensure!(fits, "a batch size is {batch}, but it must be from 1 to {LARGEST_BATCH}");
-        }
+        check_data(self.data.iter().flatten(), plan)?;
+        check_batches(self.batches.values().chain(self.always.values()).flatten())?;
         self.blocks.as_ref().map_or(Ok(()), check_blocks)
     }
+}
+
+impl Learning {
+    fn check(&self, plan: &Settings) -> Result<()> {
+        sketchmo::gp::gamma_of_length_scale(&self.kernel.parse()?, 1.0)?;
+        check_data(&self.data, plan)?;
+        ensure!(!self.batches.is_empty(), "batches is empty, but it must list a batch size");
+        check_batches(self.batches.iter().chain(&self.plain))?;
+        ensure!(self.reference_steps > 0, "reference_steps is 0, but it must be at least 1");
+        check_positive("tolerance", self.tolerance)
+    }
+}
+
+fn check_data<'a>(names: impl IntoIterator<Item = &'a String>, plan: &Settings) -> Result<()> {
+    for name in names {
+        ensure!(plan.data.contains_key(name), "there is no data set {name:?} under [data]");
+    }
+    Ok(())
+}
+
+fn check_batches<'a>(batches: impl Iterator<Item = &'a usize>) -> Result<()> {
+    for batch in batches {
+        let fits = (1..=LARGEST_BATCH).contains(batch);
+        ensure!(fits, "a batch size is {batch}, but it must be from 1 to {LARGEST_BATCH}");
+    }
+    Ok(())
 }
 
 /// The name of a sweep or a data set. A `-` joins those in file names, so they have none.

@@ -2,6 +2,7 @@
 
 mod downloads;
 mod extensions;
+mod learning;
 mod matrix;
 
 use std::collections::BTreeMap;
