@@ -32,13 +32,16 @@ fn eigenvalues(mut a: Matrix) -> Vec<f64> {
     let n = a.nrows();
     for (p, q) in (0..30).flat_map(|_| (0..n).flat_map(|p| (0..p).map(move |q| (p, q)))) {
         let (s, c) = (0.5 * (2.0 * a[(p, q)]).atan2(a[(p, p)] - a[(q, q)])).sin_cos();
+
         for i in 0..n {
             (a[(i, p)], a[(i, q)]) = (c * a[(i, p)] + s * a[(i, q)], c * a[(i, q)] - s * a[(i, p)]);
         }
+
         for j in 0..n {
             (a[(p, j)], a[(q, j)]) = (c * a[(p, j)] + s * a[(q, j)], c * a[(q, j)] - s * a[(p, j)]);
         }
     }
+
     (0..n).map(|i| a[(i, i)]).collect()
 }
 
@@ -48,7 +51,9 @@ fn eigenvalues(mut a: Matrix) -> Vec<f64> {
 /// descent on their Gram matrix all have this mean projection, up to a similarity.
 fn enumerated(vectors: &[Vec<f64>], k: u32, weight: impl Fn(u32) -> f64) -> f64 {
     let length = vectors[0].len();
-    let (mut sum, mut total) = (Matrix::zeros(length, length), 0.0);
+    let mut sum = Matrix::zeros(length, length);
+    let mut total = 0.0;
+
     for set in (0..1u32 << vectors.len()).filter(|set| set.count_ones() == k) {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         for mut v in (0..vectors.len()).filter(|i| set >> i & 1 == 1).map(|i| vectors[i].clone()) {
@@ -56,6 +61,7 @@ fn enumerated(vectors: &[Vec<f64>], k: u32, weight: impl Fn(u32) -> f64) -> f64 
                 let along = dot(q, &v);
                 v.iter_mut().zip(q).for_each(|(v, q)| *v -= along * q);
             }
+
             let norm = dot(&v, &v).sqrt();
             basis.push(v.iter().map(|v| v / norm).collect());
         }
@@ -63,6 +69,7 @@ fn enumerated(vectors: &[Vec<f64>], k: u32, weight: impl Fn(u32) -> f64) -> f64 
         sum.add_scaled(weight(set), &Matrix::from_fn(length, length, entry));
         total += weight(set);
     }
+
     eigenvalues(sum).iter().filter(|&&value| value > 1e-9).map(|v| total / v).fold(0.0, f64::max)
 }
 
@@ -79,8 +86,10 @@ fn assert_finds(contraction: &dyn Contraction, exact: f64) {
 fn coordinate_descent_matches_enumeration_on_definite_and_singular_matrices() {
     for (length, k) in [(12, 1), (12, 3), (12, 8), (5, 2)] {
         let vectors = vectors(8, length, 0.8);
-        let (a, b) = (gram(&vectors), Matrix::column(vec![1.0; 8]));
-        let (a, blocks) = (Dense::new(&a), Uniform::new(8, k).unwrap());
+        let a = gram(&vectors);
+        let b = Matrix::column(vec![1.0; 8]);
+        let a = Dense::new(&a);
+        let blocks = Uniform::new(8, k).unwrap();
         let a = Symmetric::new(&a).unwrap();
         let cd = CoordinateDescent::new(Problem::symmetric(&a, &b).unwrap(), &blocks).unwrap();
         assert_finds(&cd, enumerated(&vectors, k as u32, |_| 1.0));
@@ -91,8 +100,10 @@ fn coordinate_descent_matches_enumeration_on_definite_and_singular_matrices() {
 fn kaczmarz_matches_enumeration_on_tall_and_wide_matrices_whatever_the_right_hand_sides() {
     for (count, length, k, size) in [(12, 5, 1, 0.0), (12, 5, 2, 1e9), (5, 9, 2, 1.0)] {
         let vectors = vectors(count, length, 0.6);
-        let (a, b) = (rows(&vectors), Matrix::from_fn(count, 2, |i, j| size * (i + j) as f64));
-        let (a, blocks) = (Dense::new(&a), Uniform::new(count, k).unwrap());
+        let a = rows(&vectors);
+        let b = Matrix::from_fn(count, 2, |i, j| size * (i + j) as f64);
+        let a = Dense::new(&a);
+        let blocks = Uniform::new(count, k).unwrap();
         let kaczmarz = Kaczmarz::new(Problem::equations(&a, &b).unwrap(), &blocks).unwrap();
         assert_finds(&kaczmarz, enumerated(&vectors, k as u32, |_| 1.0));
     }
@@ -101,7 +112,8 @@ fn kaczmarz_matches_enumeration_on_tall_and_wide_matrices_whatever_the_right_han
 #[test]
 fn weighted_rows_match_enumeration() {
     let vectors = vectors(12, 4, 0.4);
-    let (a, b) = (rows(&vectors), Matrix::column(vec![1.0; 12]));
+    let a = rows(&vectors);
+    let b = Matrix::column(vec![1.0; 12]);
     let a = Dense::new(&a);
     let blocks = Weighted::squared_norms(&a, Axis::Rows, 1).unwrap();
     let kaczmarz = Kaczmarz::new(Problem::equations(&a, &b).unwrap(), &blocks).unwrap();
@@ -112,8 +124,10 @@ fn weighted_rows_match_enumeration() {
 #[test]
 fn column_descent_matches_enumeration() {
     let vectors = vectors(6, 10, 0.7);
-    let (a, b) = (Matrix::from_fn(10, 6, |i, j| vectors[j][i]), Matrix::column(vec![1.0; 10]));
-    let (a, blocks) = (Dense::new(&a), Uniform::new(6, 2).unwrap());
+    let a = Matrix::from_fn(10, 6, |i, j| vectors[j][i]);
+    let b = Matrix::column(vec![1.0; 10]);
+    let a = Dense::new(&a);
+    let blocks = Uniform::new(6, 2).unwrap();
     let descent = ColumnDescent::new(Problem::least_squares(&a, &b).unwrap(), &blocks).unwrap();
     assert_finds(&descent, enumerated(&vectors, 2, |_| 1.0));
 }
@@ -121,8 +135,10 @@ fn column_descent_matches_enumeration() {
 #[test]
 fn too_few_blocks_give_a_lower_bound() {
     let vectors = vectors(12, 6, 0.3);
-    let (a, b) = (rows(&vectors), Matrix::column(vec![1.0; 12]));
-    let (a, blocks) = (Dense::new(&a), Uniform::new(12, 1).unwrap());
+    let a = rows(&vectors);
+    let b = Matrix::column(vec![1.0; 12]);
+    let a = Dense::new(&a);
+    let blocks = Uniform::new(12, 1).unwrap();
     let kaczmarz = Kaczmarz::new(Problem::equations(&a, &b).unwrap(), &blocks).unwrap();
     let found = Conditioning::estimate(&kaczmarz, 0, 5_000).unwrap();
     assert!(!found.settled && found.blocks < 5_500, "{found:?}");
@@ -132,8 +148,10 @@ fn too_few_blocks_give_a_lower_bound() {
 #[test]
 fn zero_and_indefinite_matrices_are_refused() {
     for (values, word) in [([0.0; 4], "zero"), ([1.0, 2.0, 2.0, 1.0], "indefinite")] {
-        let (a, b) = (Matrix::from_vec(2, 2, values.into()).unwrap(), Matrix::column(vec![1.0; 2]));
-        let (a, blocks) = (Dense::new(&a), Uniform::new(2, 1).unwrap());
+        let a = Matrix::from_vec(2, 2, values.into()).unwrap();
+        let b = Matrix::column(vec![1.0; 2]);
+        let a = Dense::new(&a);
+        let blocks = Uniform::new(2, 1).unwrap();
         let a = Symmetric::new(&a).unwrap();
         let cd = CoordinateDescent::new(Problem::symmetric(&a, &b).unwrap(), &blocks).unwrap();
         let error = Conditioning::estimate(&cd, 0, BLOCKS).unwrap_err().to_string();

@@ -9,11 +9,13 @@ const SEED: u64 = 3;
 
 /// The first `count` iterates from x = 0.
 fn iterates(method: &mut dyn Method, count: u64) -> Vec<Matrix> {
-    let (b, mut work) = (method.problem().rhs().clone(), Work::default());
+    let b = method.problem().rhs().clone();
+    let mut work = Work::default();
     method.start(&Matrix::zeros(method.problem().shape().1, b.ncols()), &b, &mut work);
     let next = |t| {
         method.step(Step::new(SEED, t), &mut work).unwrap();
         method.solution().clone()
     };
+
     (0..count).map(next).collect()
 }

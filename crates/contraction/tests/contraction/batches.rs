@@ -15,6 +15,7 @@ fn rates(contraction: &dyn Contraction, batch_size: usize) -> Vec<Matrix> {
         step(&mut method, t);
         sum(&identity, -1.0, method.solution())
     };
+
     (0..4000).map(rate).collect()
 }
 
@@ -35,11 +36,14 @@ fn is_definite(a: &Matrix) -> bool {
 /// The paper's Proposition 2: E[(Π − Π̄)²] ≼ Π̄(I − Π̄)/m, with equality for projections.
 #[test]
 fn a_batch_keeps_the_mean_rate_and_divides_the_variance_bound_by_its_size() -> Result<(), Error> {
-    let (a, b, single) = (random(7, 3, 1), Matrix::zeros(7, 3), Uniform::new(7, 1)?);
+    let a = random(7, 3, 1);
+    let b = Matrix::zeros(7, 3);
+    let single = Uniform::new(7, 1)?;
     let dense = Dense::new(&a);
     let problem = Problem::equations(&dense, &b)?;
     let squares: Vec<f64> = (0..7).map(|i| norm(&rows(&a, &[i])).powi(2)).collect();
     let largest = squares.iter().copied().fold(0.0, f64::max);
+
     for (contraction, projects) in [
         (&Kaczmarz::new(problem, &single)? as &dyn Contraction, true),
         (&Sgd::new(problem, &single)?, false),
@@ -51,13 +55,16 @@ fn a_batch_keeps_the_mean_rate_and_divides_the_variance_bound_by_its_size() -> R
                 1.0 / if projects { squares[i] } else { largest },
             )
         };
+
         let average = mean(&(0..7).map(of_row).collect::<Vec<_>>());
         for m in [1, 4, 16] {
             let rates = rates(contraction, m);
             assert_close(&mean(&rates), &average, 0.06);
+
             let deviations = rates.iter().map(|rate| sum(rate, -1.0, &average));
             let variance = mean(&deviations.map(|d| product(&d, &d)).collect::<Vec<_>>());
             let bound = scaled(&sum(&average, -1.0, &product(&average, &average)), 1.0 / m as f64);
+
             // The margins are for the sampling error of 4000 draws.
             assert!(is_definite(&sum(&scaled(&bound, 1.1), -1.0, &variance)));
             assert_eq!(error(&variance, &bound) < 0.06, projects);
@@ -68,8 +75,12 @@ fn a_batch_keeps_the_mean_rate_and_divides_the_variance_bound_by_its_size() -> R
 
 #[test]
 fn a_batch_is_the_mean_of_its_members_on_any_number_of_threads() -> Result<(), Error> {
-    let (a, b, blocks, m) = (definite(90, 1), random(90, 2, 2), Uniform::new(90, 30)?, 7);
+    let a = definite(90, 1);
+    let b = random(90, 2, 2);
+    let blocks = Uniform::new(90, 30)?;
+    let m = 7;
     let mut expected = Matrix::zeros(90, 2);
+
     for t in 0..4 {
         let residual = sum(&b, -1.0, &product(&a, &expected));
         for member in 0..m {
@@ -80,6 +91,7 @@ fn a_batch_is_the_mean_of_its_members_on_any_number_of_threads() -> Result<(), E
             expected = sum(&expected, 1.0 / m as f64, &product(&s, &solved));
         }
     }
+
     let dense = Dense::new(&a);
     let a = Symmetric::new(&dense)?;
     let cd = CoordinateDescent::new(Problem::symmetric(&a, &b)?, &blocks)?;
@@ -90,6 +102,7 @@ fn a_batch_is_the_mean_of_its_members_on_any_number_of_threads() -> Result<(), E
             method.solution().clone()
         })
     });
+
     assert_close(&results[0], &expected, 1e-12);
     assert!(results.iter().all(|x| *x == results[0]));
     Ok(())

@@ -12,7 +12,8 @@ const SEED: u64 = 5;
 
 /// The plain driver at `x`.
 fn started<'a>(contraction: &'a dyn Contraction, batch_size: usize, x: &Matrix) -> Plain<'a> {
-    let (mut method, mut residual) = (Plain::new(contraction, batch_size).unwrap(), x.clone());
+    let mut method = Plain::new(contraction, batch_size).unwrap();
+    let mut residual = x.clone();
     contraction.problem().residual(&mut residual, x, &mut Work::default());
     method.start(x, &residual, &mut Work::default());
     method

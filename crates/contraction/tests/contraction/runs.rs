@@ -11,25 +11,28 @@ use sketchmo_testing::*;
 use crate::*;
 
 /// A sparse matrix that counts the entries read from it.
-struct Counted(Sparse, AtomicU64);
+struct Counted {
+    matrix: Sparse,
+    reads: AtomicU64,
+}
 
 impl Operator for Counted {
     fn shape(&self) -> (usize, usize) {
-        self.0.shape()
+        self.matrix.shape()
     }
 
     fn entry(&self, row: usize, column: usize) -> f64 {
-        self.1.fetch_add(1, Ordering::Relaxed);
-        self.0.entry(row, column)
+        self.reads.fetch_add(1, Ordering::Relaxed);
+        self.matrix.entry(row, column)
     }
 
     fn entries(&self) -> u64 {
-        self.0.entries()
+        self.matrix.entries()
     }
 
     fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
-        let touched = self.0.visit(axis, line, each);
-        self.1.fetch_add(touched, Ordering::Relaxed);
+        let touched = self.matrix.visit(axis, line, each);
+        self.reads.fetch_add(touched, Ordering::Relaxed);
         touched
     }
 }
@@ -37,15 +40,18 @@ impl Operator for Counted {
 #[test]
 fn a_short_run_on_a_large_sparse_matrix_reads_it_only_to_check_the_result() -> Result<(), Error> {
     let n = 50_000;
-    let (a, b) = (Counted(tridiagonal(n, 3.0), AtomicU64::new(0)), random(n, 1, 1));
-    let (single, symmetric) = (Uniform::new(n, 1)?, Symmetric::unchecked(&a));
+    let a = Counted { matrix: tridiagonal(n, 3.0), reads: AtomicU64::new(0) };
+    let b = random(n, 1, 1);
+    let single = Uniform::new(n, 1)?;
+    let symmetric = Symmetric::unchecked(&a);
+
     for contraction in [
         &Kaczmarz::new(Problem::equations(&a, &b)?, &single)? as &dyn Contraction,
         &CoordinateDescent::new(Problem::symmetric(&symmetric, &b)?, &single)?,
     ] {
         let run = Run::new().max_iterations(500);
         let report = run.solve(&mut Plain::new(contraction, 1)?)?.report;
-        let read = a.1.swap(0, Ordering::Relaxed) as f64 / a.entries() as f64;
+        let read = a.reads.swap(0, Ordering::Relaxed) as f64 / a.entries() as f64;
         assert!((1.0..1.1).contains(&read) && (report.passes - read).abs() < 0.03, "{read}");
     }
     Ok(())
@@ -53,7 +59,9 @@ fn a_short_run_on_a_large_sparse_matrix_reads_it_only_to_check_the_result() -> R
 
 #[test]
 fn every_stop_reports_the_residual_of_the_returned_solution() -> Result<(), Error> {
-    let (a, b, blocks) = (definite(30, 1), random(30, 1, 2), Uniform::new(30, 3)?);
+    let a = definite(30, 1);
+    let b = random(30, 1, 2);
+    let blocks = Uniform::new(30, 3)?;
     let dense = Dense::new(&a);
     let symmetric = Symmetric::new(&dense)?;
     let cd = CoordinateDescent::new(Problem::symmetric(&symmetric, &b)?, &blocks)?;
@@ -61,6 +69,7 @@ fn every_stop_reports_the_residual_of_the_returned_solution() -> Result<(), Erro
         17 => ControlFlow::Break(()),
         _ => ControlFlow::Continue(()),
     };
+
     for (run, alpha, stop) in [
         (Run::new(), 1.0, Stop::Converged),
         (Run::new().max_passes(3.0), 1.0, Stop::BudgetSpent),
@@ -69,7 +78,8 @@ fn every_stop_reports_the_residual_of_the_returned_solution() -> Result<(), Erro
         (Run::new(), 3.0, Stop::Diverged),
     ] {
         let solution = run.solve(&mut Plain::new(&cd, 1)?.alpha(alpha)?)?;
-        let (relative, report) = (error(&product(&a, &solution.x), &b), solution.report);
+        let relative = error(&product(&a, &solution.x), &b);
+        let report = solution.report;
         assert_eq!((report.stop, report.rows_sampled), (stop, 3 * report.iterations));
         assert!((report.relative_residual - relative).abs() < 1e-15 && relative <= 1.0);
     }
@@ -79,12 +89,16 @@ fn every_stop_reports_the_residual_of_the_returned_solution() -> Result<(), Erro
 #[test]
 fn a_small_right_hand_side_meets_the_tolerance_beside_a_large_one() -> Result<(), Error> {
     // The large one is solved from the start.
-    let (a, x) = (random(30, 5, 1), product(&random(5, 2, 2), &diagonal(&[1e9, 1e-9])));
-    let (b, dense, single) = (product(&a, &x), Dense::new(&a), Uniform::new(30, 1)?);
+    let a = random(30, 5, 1);
+    let x = product(&random(5, 2, 2), &diagonal(&[1e9, 1e-9]));
+    let b = product(&a, &x);
+    let dense = Dense::new(&a);
+    let single = Uniform::new(30, 1)?;
     let start = product(&x, &diagonal(&[1.0, 0.0]));
     let kaczmarz = Kaczmarz::new(Problem::equations(&dense, &b)?, &single)?;
     let solution = Run::new().start(&start).solve(&mut Plain::new(&kaczmarz, 1)?)?;
     assert_close(&Matrix::copy_of(solution.x.col(1)), &Matrix::copy_of(x.col(1)), 1e-5);
+
     let solved = Run::new().start(&x).solve(&mut Plain::new(&kaczmarz, 1)?)?.report;
     assert_eq!((solved.stop, solved.iterations), (Stop::Converged, 0));
     Ok(())
@@ -97,6 +111,7 @@ fn a_sampler_that_leaves_its_range_is_an_error() -> Result<(), Error> {
         fn population(&self) -> usize {
             3
         }
+
         fn block_size(&self) -> usize {
             1
         }
@@ -104,7 +119,9 @@ fn a_sampler_that_leaves_its_range_is_an_error() -> Result<(), Error> {
             out.push(3);
         }
     }
-    let (a, b) = (tridiagonal(3, 3.0), random(3, 1, 1));
+
+    let a = tridiagonal(3, 3.0);
+    let b = random(3, 1, 1);
     let problem = Problem::equations(&a, &b)?;
     let outcome = Run::new().solve(&mut Plain::new(&Kaczmarz::new(problem, &Beyond)?, 2)?);
     assert!(outcome.unwrap_err().to_string().contains("below 3"));
