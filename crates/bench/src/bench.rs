@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use sketchmo::{ContractionMaker, OperatorMaker, PreconditionerMaker};
 use sketchmo_contraction::linalg::Matrix;
 use sketchmo_contraction::sketch::{Sampler, SamplerMaker};
 use sketchmo_contraction::{Conditioning, Contraction, Error};
@@ -13,7 +14,8 @@ use crate::cell::{Case, Cell, Filter, Sheet};
 use crate::data;
 use crate::journal::{Estimate, Journal, Record, Row};
 use crate::learning::{self, LearningReport};
-use crate::plan::{self, Plan, Settings};
+use crate::parts::Parts;
+use crate::plan::{self, Plan, Settings, Solver};
 use crate::report::{Report, Scope};
 use crate::results::Results;
 use crate::runner::Runner;
@@ -21,6 +23,7 @@ use crate::samplers::{Samplers, Source};
 use crate::sources::{Found, Places};
 use crate::system::System;
 use crate::tune::{Tuning, tune};
+use crate::variant::Variant;
 use crate::workers::Workers;
 
 const MOST_THREADS: usize = 1024;
@@ -39,6 +42,7 @@ pub struct Bench {
     filter: Filter,
     threads: usize,
     samplers: Samplers,
+    parts: Parts,
     /// The samplers that every sweep runs with. If there are none, each runs with its own.
     compared: Vec<String>,
 }
@@ -58,6 +62,7 @@ impl Bench {
             filter: Filter::default(),
             threads: 1,
             samplers: Samplers::built_in(),
+            parts: Parts::default(),
             compared: Vec::new(),
         }
     }
@@ -107,6 +112,25 @@ impl Bench {
     pub fn custom_sampler(mut self, maker: impl SamplerMaker + 'static) -> Self {
         let name = maker.name().to_string();
         self.samplers.register(&name, Source::Maker(Box::new(maker)));
+        self
+    }
+
+    /// Lets a sweep give the name of `maker` as its `solver`. A contraction for symmetric problems
+    /// gets the system of `cd`, and any other that of `kaczmarz`.
+    pub fn custom_contraction(mut self, maker: impl ContractionMaker + 'static) -> Self {
+        self.parts.contractions.insert(maker.name().to_string(), Box::new(maker));
+        self
+    }
+
+    /// Lets a sweep on a kernel system have the method `"cg NAME"`, with the name of `maker`.
+    pub fn custom_preconditioner(mut self, maker: impl PreconditionerMaker + 'static) -> Self {
+        self.parts.preconditioners.insert(maker.name().to_string(), Box::new(maker));
+        self
+    }
+
+    /// Runs every kernel system on the matrix that `maker` makes, in place of the built-in one.
+    pub fn custom_operator(mut self, maker: impl OperatorMaker + 'static) -> Self {
+        self.parts.operator = Some(Box::new(maker));
         self
     }
 
@@ -221,8 +245,22 @@ impl Bench {
             ensure!(case.block_size <= rows, "{case}: the block is larger than the {rows} rows");
             self.samplers.named(&case.sampler)?;
             plan::check_part_name(&case.sampler)?;
+            if let Solver::Custom(name) = &case.solver {
+                self.parts.contraction(name)?;
+                plan::check_part_name(name)?;
+            }
+        }
+        for variant in sheets.iter().flat_map(Sheet::variants) {
+            if let Some(maker) = self.preconditioner(variant)? {
+                plan::check_part_name(maker.name())?;
+            }
         }
         Ok(())
+    }
+
+    fn preconditioner(&self, variant: &Variant) -> Result<Option<&dyn PreconditionerMaker>> {
+        let Variant::Cg(Some(name)) = variant else { return Ok(None) };
+        self.parts.preconditioner(name).map(Some)
     }
 
     /// The systems of the data sets that are at hand, and why the others are not.
@@ -234,7 +272,11 @@ impl Bench {
                 Found::LeftOut(reason) => Err(format!("{name} ({reason})")),
                 Found::At(path) => {
                     let table = data::load(&path, Some(self.plan.rows))?;
-                    Ok((name.clone(), System::new(&self.plan, data, table, self.threads)?))
+                    let mut system = System::new(&self.plan, data, table, self.threads)?;
+                    if self.parts.operator.is_some() {
+                        system.fingerprint += "-custom";
+                    }
+                    Ok((name.clone(), system))
                 }
             })
         };
@@ -267,7 +309,7 @@ impl Bench {
         case: &Case,
         work: impl FnOnce(&dyn Contraction) -> Result<T>,
     ) -> Result<T> {
-        system.with_contraction(case, self.samplers.named(&case.sampler)?, work)
+        system.with_contraction(case, self.samplers.named(&case.sampler)?, &self.parts, work)
     }
 
     /// The κ of every case among `cells`: from the journal, or else estimated and added to it.
@@ -300,6 +342,7 @@ impl Bench {
             let runner = Runner {
                 contraction,
                 variant: &cell.variant,
+                preconditioner: self.preconditioner(&cell.variant)?,
                 batch_size: cell.batch_size,
                 tolerance: system.tolerance,
                 max_rows: *max_rows,

@@ -125,7 +125,7 @@ impl Sheet {
         for sampler in samplers {
             for &BlockSetting { block_size, largest_batch } in blocks {
                 let case = Case {
-                    solver: sweep.solver,
+                    solver: sweep.solver.clone(),
                     data: data.to_string(),
                     sampler: sampler.clone(),
                     block_size,
@@ -143,7 +143,7 @@ impl Sheet {
         Self {
             sweep: sweep.name.clone(),
             data: data.to_string(),
-            solver: sweep.solver,
+            solver: sweep.solver.clone(),
             table: sweep.table,
             cells,
         }
@@ -177,8 +177,10 @@ impl Sheet {
 impl fmt::Display for Case {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.data)?;
-        if self.solver == Solver::Kaczmarz {
-            write!(out, " Kaczmarz")?;
+        match &self.solver {
+            Solver::Cd => {}
+            Solver::Kaczmarz => write!(out, " Kaczmarz")?,
+            Solver::Custom(name) => write!(out, " {name}")?,
         }
         if self.sampler != DEFAULT_SAMPLER {
             write!(out, " {}", self.sampler)?;

@@ -100,7 +100,7 @@ impl Record {
 
     pub fn cell(&self) -> Cell {
         let case = Case {
-            solver: self.solver,
+            solver: self.solver.clone(),
             data: self.data.clone(),
             sampler: self.sampler.clone(),
             block_size: self.block_size,
@@ -124,7 +124,7 @@ impl Estimate {
 
     pub fn case(&self) -> Case {
         Case {
-            solver: self.solver,
+            solver: self.solver.clone(),
             data: self.data.clone(),
             sampler: self.sampler.clone(),
             block_size: self.block_size,

@@ -11,6 +11,7 @@ mod journal;
 mod learning;
 mod machine;
 mod page;
+mod parts;
 mod peers;
 mod plan;
 mod plot;

@@ -104,14 +104,36 @@ pub(crate) struct Learning {
     pub tolerance: f64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "String", into = "String")]
 pub(crate) enum Solver {
     /// Block coordinate descent on (K + λI)·w = y.
     #[default]
     Cd,
     /// Block Kaczmarz on X·w = X·(a Gaussian vector), for the standardised features X.
     Kaczmarz,
+    /// The user's contraction of this name, on whichever of those systems suits it.
+    Custom(String),
+}
+
+impl From<String> for Solver {
+    fn from(name: String) -> Self {
+        match name.as_str() {
+            "cd" => Self::Cd,
+            "kaczmarz" => Self::Kaczmarz,
+            _ => Self::Custom(name),
+        }
+    }
+}
+
+impl From<Solver> for String {
+    fn from(solver: Solver) -> Self {
+        match solver {
+            Solver::Cd => "cd".into(),
+            Solver::Kaczmarz => "kaczmarz".into(),
+            Solver::Custom(name) => name,
+        }
+    }
 }
 
 impl Plan {

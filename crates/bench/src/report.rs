@@ -166,7 +166,8 @@ fn notes(scope: &Scope<'_>, sheets: &[Sheet], results: &Results) -> Vec<String> 
 fn title(plan: &Settings, sheet: &Sheet) -> String {
     let name = &sheet.data;
     let data = &plan.data[name];
-    let system = match sheet.solver {
+    let system = match &sheet.solver {
+        Solver::Custom(name) => name.clone(),
         Solver::Kaczmarz => "Kaczmarz on the features".to_string(),
         Solver::Cd if data.planted => format!("CD, λ = {:?}, y = K·(Gaussian)", data.ridge),
         Solver::Cd => format!("CD, λ = {:?}", data.ridge),

@@ -1,6 +1,7 @@
 //! The linear systems made from one data set.
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
+use sketchmo::ProblemKind;
 use sketchmo_contraction::linalg::{Axis, Dense, Matrix, Precision, Shifted, SymmetricOperator};
 use sketchmo_contraction::sketch::{SamplerRequest, Stream};
 use sketchmo_contraction::{Contraction, CoordinateDescent, Kaczmarz, Problem, SketchProject};
@@ -9,6 +10,7 @@ use xxhash_rust::xxh64::Xxh64;
 
 use crate::cell::Case;
 use crate::data::Standardised;
+use crate::parts::Parts;
 use crate::plan::{Data, Settings, Solver};
 use crate::samplers::{Draws, Source};
 use crate::stored::Stored;
@@ -20,7 +22,8 @@ pub(crate) struct System {
     pub fingerprint: String,
     features: Matrix,
     ridge: f64,
-    kernel: Box<dyn SymmetricOperator + Send>,
+    kernel: Kernel,
+    matrix: Box<dyn SymmetricOperator + Send>,
     targets: Matrix,
     /// The features with each point contiguous, and a right-hand side that they can meet.
     transposed: Matrix,
@@ -40,11 +43,12 @@ impl System {
         let slopes = gaussian(d);
 
         // For descent: (K + λI)·w = y, where a planted y is K·weights.
-        let fused = KernelMatrix::new(&Kernel::new(Family::Rbf, &[plan.gamma])?, &features)?;
+        let kernel = Kernel::new(Family::Rbf, &[plan.gamma])?;
+        let fused = KernelMatrix::new(&kernel, &features)?;
         if data.planted {
             fused.apply(&mut targets, &weights, Precision::Double);
         }
-        let kernel: Box<dyn SymmetricOperator + Send> =
+        let matrix: Box<dyn SymmetricOperator + Send> =
             if data.stored { Box::new(Stored::new(&fused)) } else { Box::new(fused) };
 
         // For Kaczmarz: X·w = X·slopes.
@@ -58,6 +62,7 @@ impl System {
             features,
             ridge: data.ridge,
             kernel,
+            matrix,
             targets,
             transposed,
             consistent,
@@ -70,29 +75,49 @@ impl System {
         &self,
         case: &Case,
         source: &Source,
+        parts: &Parts,
         work: impl FnOnce(&dyn Contraction) -> Result<T>,
     ) -> Result<T> {
         let points = &self.features;
-        let request = SamplerRequest::new(points.nrows(), case.block_size).points(points);
+        let own_matrix = parts.operator.as_ref().map(|maker| maker.make(&self.kernel, points));
+        let own_matrix = own_matrix.transpose()?;
+        let matrix = own_matrix.as_deref().unwrap_or(&*self.matrix);
+        ensure!(matrix.size() == points.nrows(), "the custom operator has another size than K");
 
-        match case.solver {
-            Solver::Cd => {
-                let a = Shifted::new(&*self.kernel, self.ridge);
-                let problem = Problem::symmetric(&a, &self.targets)?;
-                match source.make(&request.symmetric(&a), points)? {
-                    Draws::Blocks(sampler) => work(&CoordinateDescent::new(problem, &*sampler)?),
-                    Draws::Sketches(sketch) => work(&SketchProject::energy(problem, &*sketch)?),
-                }
-            }
-            Solver::Kaczmarz => {
-                let rows = self.transposed.view().transpose();
-                let a = Dense::new(&rows);
-                let problem = Problem::equations(&a, &self.consistent)?;
-                match source.make(&request.lines(&a, Axis::Rows), points)? {
-                    Draws::Blocks(sampler) => work(&Kaczmarz::new(problem, &*sampler)?),
-                    Draws::Sketches(sketch) => work(&SketchProject::euclidean(problem, &*sketch)?),
-                }
-            }
+        let shifted = Shifted::new(matrix, self.ridge);
+        let rows = self.transposed.view().transpose();
+        let features = Dense::new(&rows);
+
+        let kind = match &case.solver {
+            Solver::Cd => ProblemKind::Symmetric,
+            Solver::Kaczmarz => ProblemKind::Equations,
+            Solver::Custom(name) => parts.contraction(name)?.kind(),
+        };
+        let problem = match kind {
+            ProblemKind::Symmetric => Problem::symmetric(&shifted, &self.targets)?,
+            ProblemKind::Equations => Problem::equations(&features, &self.consistent)?,
+            _ => Problem::least_squares(&features, &self.consistent)?,
+        };
+
+        let of_points = SamplerRequest::new(points.nrows(), case.block_size).points(points);
+        let of_features = SamplerRequest::new(points.ncols(), case.block_size);
+        let request = match kind {
+            ProblemKind::Symmetric => of_points.symmetric(&shifted),
+            ProblemKind::Equations => of_points.lines(&features, Axis::Rows),
+            _ => of_features.lines(&features, Axis::Columns),
+        };
+
+        match source.make(&request, points)? {
+            Draws::Blocks(sampler) => match &case.solver {
+                Solver::Cd => work(&CoordinateDescent::new(problem, &*sampler)?),
+                Solver::Kaczmarz => work(&Kaczmarz::new(problem, &*sampler)?),
+                Solver::Custom(name) => work(&*parts.contraction(name)?.make(problem, &*sampler)?),
+            },
+            Draws::Sketches(sketch) => match &case.solver {
+                Solver::Cd => work(&SketchProject::energy(problem, &*sketch)?),
+                Solver::Kaczmarz => work(&SketchProject::euclidean(problem, &*sketch)?),
+                Solver::Custom(name) => bail!("{name} takes blocks, and {} has none", case.sampler),
+            },
         }
     }
 }

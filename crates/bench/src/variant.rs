@@ -24,6 +24,8 @@ pub(crate) enum Variant {
     Published(Schedule),
     /// The best β on a grid, with ω = 1.
     Fixed,
+    /// Conjugate gradients on the contraction's problem, with the user's preconditioner of this name.
+    Cg(Option<String>),
 }
 
 /// A number that is kept whole, so that variants can be sorted.
@@ -71,6 +73,8 @@ impl Variant {
             Self::Adaptive(None) => "NAG, adaptive β".into(),
             Self::Adaptive(Some(_)) | Self::Published(_) => self.to_string(),
             Self::Fixed => "NAG, best fixed β".into(),
+            Self::Cg(None) => "CG".into(),
+            Self::Cg(Some(name)) => format!("CG with {name}"),
         }
     }
 
@@ -81,6 +85,7 @@ impl Variant {
                 omega @ 0.0..1000.0 => Some(Self::Omega(Thousandths(omega as u16))),
                 _ => None,
             },
+            "cg" => Some(Self::Cg(Some(value.to_string()))),
             "adaptive" => Some(Self::Adaptive(Some(Schedule::parse(value)?))),
             "published" => Some(Self::Published(Schedule::parse(value)?)),
             _ => None,
@@ -92,7 +97,8 @@ impl FromStr for Variant {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let simple = [Self::Plain, Self::Cdpp, Self::Nag, Self::ADAPTIVE, Self::Fixed];
+        let simple =
+            [Self::Plain, Self::Cdpp, Self::Nag, Self::ADAPTIVE, Self::Fixed, Self::Cg(None)];
         let found = match text.split_once(' ') {
             Some((name, value)) => Self::with_parameter(name, value),
             None => simple.into_iter().find(|variant| variant.to_string() == text),
@@ -100,7 +106,8 @@ impl FromStr for Variant {
         found.ok_or_else(|| {
             anyhow!(
                 "there is no method {text:?}; use plain, cdpp, nag, adaptive, fixed, \"omega W\" \
-                 with W from 0 to 1, \"adaptive WARM_UP/INTERVAL\" or \"published WARM_UP/INTERVAL\""
+                 with W from 0 to 1, \"adaptive WARM_UP/INTERVAL\", \"published WARM_UP/INTERVAL\", \
+                 cg or \"cg PRECONDITIONER\""
             )
         })
     }
@@ -117,6 +124,8 @@ impl fmt::Display for Variant {
             Self::Adaptive(Some(schedule)) => write!(out, "adaptive {schedule}"),
             Self::Published(schedule) => write!(out, "published {schedule}"),
             Self::Fixed => write!(out, "fixed"),
+            Self::Cg(None) => write!(out, "cg"),
+            Self::Cg(Some(name)) => write!(out, "cg {name}"),
         }
     }
 }

@@ -210,7 +210,7 @@ mod tests {
 
         let record = |&(method, batch_size, iterations): &(&str, usize, i64)| Record {
             data: data.clone(),
-            solver,
+            solver: solver.clone(),
             sampler: sampler.clone(),
             block_size: 1,
             method: method.parse().unwrap(),
@@ -233,7 +233,7 @@ mod tests {
 
         let estimate = Estimate {
             data,
-            solver,
+            solver: solver.clone(),
             sampler,
             block_size: 1,
             kappa: 64.0,

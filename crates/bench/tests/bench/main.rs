@@ -4,6 +4,7 @@ mod downloads;
 mod extensions;
 mod learning;
 mod matrix;
+mod parts;
 
 use std::collections::BTreeMap;
 use std::path::Path;

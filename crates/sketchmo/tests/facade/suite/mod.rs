@@ -1,6 +1,7 @@
 //! The tests that every backend must pass, and what they share.
 
 mod combinations;
+mod extensions;
 mod hard_fits;
 mod hard_systems;
 mod kernel_ridge;
