@@ -44,8 +44,11 @@ impl From<sketchmo_io::Error> for Failure {
 
 impl From<sketchmo::Error> for Failure {
     fn from(error: sketchmo::Error) -> Self {
-        let short_of_memory = matches!(error, sketchmo::Error::Memory { .. });
-        let cure = if short_of_memory { "; raise --max-memory, or ask for less" } else { "" };
+        let cure = match error {
+            _ if error.is_out_of_memory() => "; give the process more, or ask for less",
+            sketchmo::Error::Memory { .. } => "; raise --max-memory, or ask for less",
+            _ => "",
+        };
         Self::Input(format!("{error}{cure}"))
     }
 }

@@ -16,7 +16,7 @@ use crate::history::{History, Point};
 use crate::report::Account;
 use crate::signals::Signals;
 use crate::watcher::Watcher;
-use crate::{plot, ranks};
+use crate::{plot, ranks, system};
 
 /// The array in which a checkpoint keeps the history.
 const HISTORY: &str = "command.history";
@@ -41,8 +41,11 @@ pub struct Run<'a> {
     pub bars: Vec<plot::Bar>,
 }
 
-/// Sets the size of the global pool. The default is a thread for each core.
+/// Sets the size of the global pool. The default is a thread for each core, or as many as fit under
+/// a `ulimit` on memory.
 pub fn use_threads(threads: Option<usize>) -> Result<(), Failure> {
+    system::save_address_space();
+    let threads = threads.or_else(sketchmo::threads_that_fit);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build_global();
     pool.map_err(|cause| {
         Failure::Input(format!("cannot start the threads: {cause}; lower --threads"))

@@ -18,3 +18,19 @@ pub fn is_ignored(signal: c_int) -> bool {
 pub fn is_ignored(_: c_int) -> bool {
     false
 }
+
+/// Under `ulimit -v`, has all threads allocate from one arena. glibc would reserve 64 MiB for each.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub fn save_address_space() {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the first call only fills `limit`, and the second takes any two numbers.
+    unsafe {
+        libc::getrlimit(libc::RLIMIT_AS, &mut limit);
+        if limit.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub fn save_address_space() {}

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 
 const BYTES_PER_MIB: f64 = 1_048_576.0;
+/// Joins a request to the system's limit in [`Error::Memory`], whose fields cannot be added to.
+const IN_ROOM_LEFT_BY: &str = ", in the room left by ";
 
 /// Input that a solver cannot accept. A run that merely fails to converge is not an error.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -54,6 +56,16 @@ impl Error {
             value: value.to_string(),
             requirement: requirement.to_string(),
         }
+    }
+
+    /// Builds an [`Error::Memory`] for a `limit` that the system sets, through `cause`.
+    pub fn out_of_memory(what: impl Display, needed: u64, limit: u64, cause: &str) -> Self {
+        Self::Memory { what: format!("{what}{IN_ROOM_LEFT_BY}{cause},"), needed, limit }
+    }
+
+    /// Whether the system has too little memory, so that raising a limit in the options cannot help.
+    pub fn is_out_of_memory(&self) -> bool {
+        matches!(self, Self::Memory { what, .. } if what.contains(IN_ROOM_LEFT_BY))
     }
 
     /// Checks a requirement.

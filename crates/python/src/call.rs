@@ -52,7 +52,7 @@ impl Call {
     ) -> PyResult<T> {
         let outcome = py.detach(|| {
             ThreadPoolBuilder::new()
-                .num_threads(self.threads.unwrap_or(ALL_CORES))
+                .num_threads(self.threads.or_else(sketchmo::threads_that_fit).unwrap_or(ALL_CORES))
                 .build_scoped(ThreadBuilder::run, |pool| pool.install(job))
         });
         outcome

@@ -17,7 +17,13 @@ pub type Array<'py> = Bound<'py, PyArray2<f64>>;
 /// A solution, and the fields of its `sketchmo.Report`.
 pub type Solved<'py> = (Array<'py>, Bound<'py, PyDict>);
 
+pyo3::import_exception!(sketchmo._errors, OutOfMemoryError);
+
+/// A `ValueError`, which is a `MemoryError` too if the system is short of memory.
 pub fn value_error(error: Error) -> PyErr {
+    if error.is_out_of_memory() {
+        return OutOfMemoryError::new_err(error.to_string());
+    }
     PyValueError::new_err(error.to_string())
 }
 

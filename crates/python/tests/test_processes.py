@@ -29,6 +29,22 @@ except KeyboardInterrupt:
     print(KernelRidge().fit([[1]], [1]).predict([[4]]))
 """
 
+FIT_UNDER_A_LIMIT = """
+import resource
+import sys
+import numpy as np
+from sketchmo import KernelRidge
+
+X = np.random.default_rng(0).normal(size=(4000, 3))
+with open("/proc/self/statm") as sizes:
+    used = int(sizes.read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + int(sys.argv[1]) * 2**20, resource.RLIM_INFINITY))
+try:
+    print(KernelRidge(0.1, kernel="rbf").fit(X, X[:, 0]).report_.stop)
+except MemoryError as error:
+    print(error)
+"""
+
 SOLVE_IN_SHARED_MEMORY = """
 import signal, threading
 from multiprocessing.shared_memory import SharedMemory
@@ -115,3 +131,15 @@ def test_shared_memory_may_be_closed_as_soon_as_ctrl_c_has_raised():
         [sys.executable, "-c", SOLVE_IN_SHARED_MEMORY], capture_output=True, timeout=PATIENCE
     )
     assert (done.stdout, done.returncode) == (b"closed\n", 0), done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.parametrize(
+    ("mebibytes", "outcomes"),
+    [(20, ["ulimit -v"]), (160, ["ulimit -v", "converged"]), (4000, ["converged"])],
+)
+def test_short_of_memory_a_fit_converges_or_raises_memory_error(mebibytes, outcomes):
+    command = [sys.executable, "-c", FIT_UNDER_A_LIMIT, str(mebibytes)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stderr
+    assert any(outcome in done.stdout for outcome in outcomes), done.stdout

@@ -7,6 +7,7 @@ mod extensions;
 mod fallback;
 mod gaussian_process;
 mod job;
+mod machine;
 mod names;
 mod options;
 mod plan;
@@ -19,6 +20,7 @@ pub use extensions::{ContractionMaker, OperatorMaker, PreconditionerMaker, Probl
 pub use gaussian_process::{
     Candidate, Deviations, ErrorBars, GaussianProcess, Learned, LearnedFit, LearningProgress,
 };
+pub use machine::{available_memory, threads_that_fit};
 pub use names::{BetaRule, MethodName, MomentumName};
 pub use options::Options;
 pub use ridge::{Fit, KernelRidge, Model, Noise, Scaling, Search, Trial, solve_regularised};

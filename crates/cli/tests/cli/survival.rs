@@ -196,6 +196,28 @@ fn a_write_past_the_file_size_limit_leaves_the_previous_file_whole() {
 
 #[cfg(target_os = "linux")]
 #[test]
+fn under_a_ulimit_a_fit_converges_or_is_refused_with_the_true_cause() {
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(4000));
+
+    // Which limits suffice depends on the processor's cache, but the last does on any.
+    let fit = "fit t.csv --gamma 30 --ridge 0.01";
+    for limit in ["-v 80000", "-v 140000", "-v 200000", "-d 100000"] {
+        let outcome = limited(&folder, limit, fit);
+        if outcome.status != Some(0) {
+            let outcome = outcome.ended(1, &[&format!("ulimit {}", &limit[..2])]);
+            assert!(!outcome.stderr.contains("--max-memory"), "{}", outcome.stderr);
+        }
+    }
+    limited(&folder, "-v 4000000", fit).ended(0, &[]);
+
+    // The matrix alone takes 122 MiB, and at least half of that.
+    limited(&folder, "-v 100000", &format!("{fit} --method direct --max-memory 8G"))
+        .ended(1, &["ulimit -v", "give the process more"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
 fn a_full_device_and_a_memory_cap_are_errors() {
     let folder = Folder::new();
     folder.write("t.csv", smooth(5)).run("fit t.csv -o /dev/full").ended(1, &["No space left"]);

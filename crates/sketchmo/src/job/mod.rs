@@ -15,7 +15,7 @@ use sketchmo_linalg::Team;
 pub(crate) use self::budget::Budget;
 pub(crate) use self::checkpoint::{Checkpoint, Earlier, Fingerprint, has_plans};
 pub(crate) use self::identity::Identity;
-pub(crate) use self::memory::Memory;
+pub(crate) use self::memory::{Memory, Needs};
 pub(crate) use self::scaling::ColumnScales;
 use crate::control::Saving;
 use crate::plan::Plan;

@@ -8,7 +8,7 @@ use sketchmo_contraction::{LowRank, Problem};
 use sketchmo_linalg::{AsView, Shifted, Symmetric, SymmetricOperator, Target};
 
 use super::survey;
-use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory};
+use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory, Needs};
 use crate::plan::cost::{self, EntryCost};
 use crate::plan::kernel::{Planner, Profile};
 use crate::plan::named::Outline;
@@ -101,6 +101,11 @@ impl<'k> Task<'k, '_> {
         let n = self.parts.matrix.size();
         let diagonal = self.checked_diagonal()?;
         let mut memory = self.memory(options)?;
+        if memory.is_scarce() && factor.is_some() {
+            // What the system leaves now may not hold a factor that fitted before.
+            *factor = None;
+            memory = self.memory(options)?;
+        }
 
         // Scale.
         let scales = ColumnScales::of(self.b);
@@ -161,13 +166,13 @@ impl<'k> Task<'k, '_> {
 
     fn memory(&self, options: &Options) -> Result<Memory, Error> {
         let n = self.parts.matrix.size() as u64;
-        let vectors = n * (BYTES_PER_TARGET * self.b.ncols() as u64 + BYTES_PER_ROW);
-        let mut memory = Memory::spare(options, self.bytes + vectors)?;
-        if options.max_memory.is_none() {
-            let own_rows = n / self.parts.team.size() as u64;
-            memory.bytes = memory.bytes.max(DEFAULT_MEMORY_PER_ROW * own_rows);
-        }
-        Ok(memory)
+        let own_rows = n / self.parts.team.size() as u64;
+        let needs = Needs {
+            held: self.bytes,
+            coming: n * (BYTES_PER_TARGET * self.b.ncols() as u64 + BYTES_PER_ROW),
+            default: DEFAULT_MEMORY_PER_ROW * own_rows,
+        };
+        Memory::beside(needs, options, self.parts.team)
     }
 
     fn profile(&self, diagonal: &[f64], memory: Memory) -> Profile {
