@@ -11,4 +11,4 @@ pub use cg::Cg;
 pub use direct::Direct;
 pub use inverse::{Effort, Halt, Inverse, Singularity};
 pub use lsmr::Lsmr;
-pub use preconditioner::{Jacobi, Preconditioner, Woodbury};
+pub use preconditioner::{Jacobi, Multiscale, Preconditioner, Woodbury};

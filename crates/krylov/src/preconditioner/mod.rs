@@ -3,6 +3,7 @@
 mod gram;
 mod interface;
 mod jacobi;
+mod multiscale;
 mod neighbours;
 mod vecchia;
 mod woodbury;
@@ -10,4 +11,5 @@ mod woodbury;
 pub use interface::Preconditioner;
 pub(crate) use interface::precondition;
 pub use jacobi::Jacobi;
+pub use multiscale::Multiscale;
 pub use woodbury::Woodbury;
