@@ -19,6 +19,7 @@ pub fn predict(flags: &Predict, console: Console) -> Result<Status, Failure> {
     run::use_threads(flags.threads)?;
 
     let (model, schema) = sketchmo_io::read_model(&flags.model)?;
+    let model = if flags.full_product { model.full_product() } else { model };
     if flags.error_bars.std && schema.classes().is_some() {
         let model = flags.model.display();
         return Err(Failure::Input(format!("{model} predicts labels, which have no --std")));
@@ -48,6 +49,7 @@ fn deviations(
     let given = &flags.error_bars;
     let options =
         Options::new().seed(given.seed).max_seconds(given.max_seconds).max_memory(flags.max_memory);
+    let options = options.full_product(flags.full_product);
     let error_bars = ErrorBars::new().ridge(given.ridge).options(options);
 
     let spinner = console.spinner("finding the deviations");

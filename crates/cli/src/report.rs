@@ -4,7 +4,7 @@ use std::fmt::{Display, Write};
 use std::ops::Range;
 
 use serde_json::{Map, Value};
-use sketchmo::Report;
+use sketchmo::{Report, ResidualCheck};
 
 /// The sizes that are printed without an exponent.
 const PLAIN_SIZES: Range<f64> = 1e-4..1e7;
@@ -49,6 +49,7 @@ impl Account {
         self.key("rows_sampled", report.rows_sampled);
         self.key("passes", report.passes);
         self.key("relative_residual", report.relative_residual);
+        self.key("residual_check", report.residual_check.to_string());
         self.key("normal_residual", report.normal_residual);
 
         self.key("seconds", report.seconds);
@@ -83,6 +84,9 @@ impl Account {
         );
 
         let mut residual = format!("{:.2e} relative", report.relative_residual);
+        if report.residual_check == ResidualCheck::Sampled {
+            residual += ", by a hierarchical product and a sample of exact rows";
+        }
         if let Some(normal) = report.normal_residual {
             residual += &format!(", and {normal:.2e} in the normal equations");
         }

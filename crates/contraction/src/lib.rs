@@ -18,7 +18,7 @@ pub use driver::{Conditioning, MiniBatch, Plain};
 pub use low_rank::{Deflated, Fetched, LowRank};
 pub use method::Method;
 pub use problem::Problem;
-pub use run::{Progress, Report, Run, Solution, Stop};
+pub use run::{Progress, Report, ResidualCheck, Run, Solution, Stop};
 pub use sketchmo_linalg as linalg;
 pub use sketchmo_linalg::Error;
 pub use sketchmo_sketch as sketch;

@@ -155,6 +155,11 @@ impl<'a> KernelMatrix<'a> {
         predict_fastest(&*self.product, queries, weights)
     }
 
+    /// The kernel.
+    pub fn kernel(&self) -> &Kernel {
+        &self.kernel
+    }
+
     /// The memory that this matrix holds, without the scratch that threads keep between calls.
     pub fn bytes(&self) -> u64 {
         self.product.bytes() as u64

@@ -50,6 +50,7 @@ pub fn solved<'py>(py: Python<'py>, x: Matrix, report: &Report) -> PyResult<Solv
     fields.set_item("rows_sampled", report.rows_sampled)?;
     fields.set_item("passes", report.passes)?;
     fields.set_item("relative_residual", report.relative_residual)?;
+    fields.set_item("residual_check", report.residual_check.to_string())?;
     fields.set_item("normal_residual", report.normal_residual)?;
     fields.set_item("seconds", report.seconds)?;
 

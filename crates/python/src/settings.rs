@@ -57,6 +57,8 @@ pub fn options(given: &Bound<'_, PyDict>) -> PyResult<Options> {
             "rank" => options.rank(given.get::<usize>(WHOLE)?),
             "mu_nu" => options.mu_nu(given.get::<(f64, f64)>("a tuple of two numbers")?),
             "mix" => options.mix(given.get::<bool>("True or False")?),
+            "full_product" => options.full_product(given.get::<bool>("True or False")?),
+            "full_check" => options.full_check(given.get::<bool>("True or False")?),
             "precision" => options.precision(given.precision()?),
 
             "tol" => options.tolerance(given.get::<f64>(NUMBER)?),

@@ -26,7 +26,7 @@ pub use options::Options;
 pub use ridge::{Fit, KernelRidge, Model, Noise, Scaling, Search, Trial, solve_regularised};
 pub use sketchmo_accel_baselines as baselines;
 pub use sketchmo_contraction as contraction;
-pub use sketchmo_contraction::{Progress, Report, Snapshot, Solution, Stop};
+pub use sketchmo_contraction::{Progress, Report, ResidualCheck, Snapshot, Solution, Stop};
 pub use sketchmo_gp as gp;
 pub use sketchmo_kernels as kernels;
 pub use sketchmo_kernels::{Family, Kernel};

@@ -62,6 +62,10 @@ options! {
     mix: bool,
     /// The precision of products between the `f64` checks. It never changes the answer's accuracy.
     precision: Precision,
+    /// Whether a fit evaluates every kernel entry, even where a hierarchical product is faster.
+    full_product: bool,
+    /// Whether a fit with hierarchical products checks its final residual with the full one.
+    full_check: bool,
     /// The largest relative residual to accept. The default is 1e-6.
     tolerance: f64,
     /// The limit on iterations.

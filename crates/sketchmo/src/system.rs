@@ -1,5 +1,6 @@
 //! A linear system in every form that some method may want.
 
+use sketchmo_kernels::KernelMatrix;
 use sketchmo_linalg::{Axis, Faer, Operator, Precision, Routines, SymmetricOperator, Target, Team};
 
 use crate::job::Memory;
@@ -22,6 +23,8 @@ pub(crate) struct System<'a> {
 pub(crate) struct KernelParts<'k, 'a> {
     /// K.
     pub matrix: &'k dyn SymmetricOperator,
+    /// The same, unless it is the user's own operator.
+    pub built_in: Option<&'k KernelMatrix<'k>>,
     /// The processes that share K.
     pub team: &'k dyn Team,
     /// D's diagonal.

@@ -188,6 +188,9 @@ pub struct Predict {
     /// Refuse a table that needs more memory, such as 500M or 8G [default: what is available]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub max_memory: Option<u64>,
+    /// Evaluate every kernel entry, even where a hierarchical product is faster
+    #[arg(long)]
+    pub full_product: bool,
     #[command(flatten)]
     pub error_bars: ErrorBarFlags,
     #[command(flatten)]

@@ -56,6 +56,12 @@ pub struct Solver {
     /// The precision of products between checks; the answer is always checked in double
     #[arg(long, value_name = "KIND", value_parser = ["single", "double"])]
     precision: Option<String>,
+    /// Evaluate every kernel entry, even where a hierarchical product is faster
+    #[arg(long)]
+    full_product: bool,
+    /// After hierarchical products, check the final residual with the full one
+    #[arg(long)]
+    full_check: bool,
     /// The linear algebra library; blas needs a build with that feature
     #[arg(long, value_name = "NAME", default_value = "faer", value_parser = ["faer", "blas"])]
     pub backend: String,
@@ -138,6 +144,8 @@ impl Solver {
             .mu_nu(self.mu.zip(self.nu))
             .mix(self.mix.then_some(true))
             .precision(self.precision.as_deref().map(precision))
+            .full_product(self.full_product.then_some(true))
+            .full_check(self.full_check.then_some(true))
             .backend(self.backend.clone())
             .seed(self.seed)
             .tolerance(self.tol)

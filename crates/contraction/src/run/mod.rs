@@ -12,7 +12,7 @@ use sketchmo_linalg::{Matrix, Precision, check_finite};
 
 use self::diagnosis::{cause, diagnose};
 use self::monitor::Monitor;
-pub use self::report::{Progress, Report, Solution, Stop};
+pub use self::report::{Progress, Report, ResidualCheck, Solution, Stop};
 use self::tally::Tally;
 use crate::{Archive, Error, Fault, Method, Problem, Snapshot, Step};
 
@@ -304,6 +304,7 @@ impl<'a> Run<'a> {
             rows_sampled: tally.work.rows,
             passes: tally.passes(problem),
             relative_residual: measure.relative,
+            residual_check: ResidualCheck::Exact,
             normal_residual: measure.normal.is_finite().then_some(measure.normal),
             seconds: tally.seconds(),
             threads: rayon::current_num_threads(),

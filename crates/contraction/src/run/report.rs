@@ -39,6 +39,26 @@ impl fmt::Display for Stop {
     }
 }
 
+/// How the residual in a report was computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ResidualCheck {
+    /// From every entry of the matrix.
+    Exact,
+    /// By a hierarchical product, whose error was measured on a random sample of exact rows.
+    Sampled,
+}
+
+impl fmt::Display for ResidualCheck {
+    /// Writes the name in lower case, as JSON reports have it.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Exact => "exact",
+            Self::Sampled => "sampled",
+        })
+    }
+}
+
 /// The account of a finished run.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -55,6 +75,8 @@ pub struct Report {
     pub passes: f64,
     /// ‖b − Ax‖/‖b‖ of the returned solution, recomputed in `f64`: the largest over the columns.
     pub relative_residual: f64,
+    /// How that residual was computed.
+    pub residual_check: ResidualCheck,
     /// For least squares that leave a residual above the tolerance: the largest cosine between it
     /// and a column of A. The tolerance then applies to this.
     pub normal_residual: Option<f64>,

@@ -64,6 +64,7 @@ pub(crate) struct Source<'a> {
 pub struct Hierarchical<'a> {
     method: Method,
     size: usize,
+    dimensions: usize,
     accuracy: f64,
     cost: Cost,
     team: &'a dyn Team,
@@ -100,7 +101,7 @@ impl<'a> Hierarchical<'a> {
             Method::Multipole(product) => product.cost(),
             Method::Separable(product) => product.cost(),
         };
-        Some(Self { method, size, accuracy, cost, team })
+        Some(Self { method, size, dimensions: space.dimensions, accuracy, cost, team })
     }
 
     /// The accuracy at which the rows of a product with `x` are typically off by `error`.
@@ -119,6 +120,11 @@ impl<'a> Hierarchical<'a> {
     /// The accuracy of the entries.
     pub fn accuracy(&self) -> f64 {
         self.accuracy
+    }
+
+    /// The number of features that vary, or 1 if none does.
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
     }
 
     /// The time of a product with so many vectors, as the number of entries that the full product

@@ -31,6 +31,10 @@ class SolverOptions(TypedDict, total=False):
         Whether to store a symmetric matrix and mix it with a Hadamard transform first.
     precision : {"single", "double"}
         The precision of products between the float64 checks.
+    full_product : bool
+        Whether to evaluate every kernel entry, even where a hierarchical product is faster.
+    full_check : bool
+        Whether a fit with hierarchical products checks its final residual with the full one.
     max_iterations, max_passes, max_seconds
         Budgets, in iterations, passes over the matrix and wall time.
     max_memory : int
@@ -51,6 +55,8 @@ class SolverOptions(TypedDict, total=False):
     mu_nu: tuple[float, float] | None
     mix: bool | None
     precision: Literal["single", "double"] | None
+    full_product: bool | None
+    full_check: bool | None
     max_iterations: int | None
     max_passes: float | None
     max_seconds: float | None

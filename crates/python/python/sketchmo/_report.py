@@ -24,6 +24,8 @@ class Report:
         The work done. A pass touches as many entries as the matrix has.
     relative_residual : float
         ‖b − Ax‖/‖b‖ of the returned solution, recomputed in float64: the largest over the columns.
+    residual_check : {"exact", "sampled"}
+        "sampled" where a hierarchical product and a sample of exact rows gave that residual.
     normal_residual : float or None
         For least squares that leave a residual above the tolerance: the largest cosine between it
         and a column of A. The tolerance then applies to this.
@@ -44,6 +46,7 @@ class Report:
     rows_sampled: int
     passes: float
     relative_residual: float
+    residual_check: Literal["exact", "sampled"] = "exact"
     normal_residual: float | None
     seconds: float
     threads: int

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod driver;
+mod few_dimensions;
 mod krylov;
 mod stage;
 
@@ -49,6 +50,10 @@ fn method(
     match &stage.plan.method {
         MethodSpec::Direct => krylov::direct(&mut stage, problem),
         MethodSpec::Cg(spec) => krylov::cg(&mut stage, problem, *spec, kept),
+        MethodSpec::FewDimensions(spec) => {
+            *kept = None;
+            few_dimensions::run(&mut stage, problem, *spec)
+        }
         MethodSpec::Lsmr => krylov::lsmr(&mut stage, problem),
         MethodSpec::Blocks(spec) => {
             // Its memory is needed for the blocks.

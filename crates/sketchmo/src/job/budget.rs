@@ -15,6 +15,8 @@ pub(crate) struct Budget {
     clock: Instant,
     /// Spent before the checkpoint that this solve resumed.
     resumed_seconds: f64,
+    /// Held back from the limit on seconds, for the last step and its check.
+    pub reserved_seconds: f64,
     /// Iterations of the plans that have ended.
     pub iterations: u64,
     /// Rows that they drew.
@@ -31,6 +33,7 @@ impl Budget {
             max_seconds: options.max_seconds,
             clock,
             resumed_seconds: 0.0,
+            reserved_seconds: 0.0,
             iterations: 0,
             rows: 0,
             passes: 0.0,
@@ -43,7 +46,12 @@ impl Budget {
 
     /// Whether the time is up by this process's clock.
     pub fn is_late(&self) -> bool {
-        self.max_seconds.is_some_and(|most| self.seconds() >= most)
+        self.deadline().is_some_and(|most| self.seconds() >= most)
+    }
+
+    /// The seconds after which no more work is begun.
+    fn deadline(&self) -> Option<f64> {
+        self.max_seconds.map(|most| (most - self.reserved_seconds).max(f64::MIN_POSITIVE))
     }
 
     /// Whether any limit has been reached on any process. Collective.
@@ -61,7 +69,7 @@ impl Budget {
         if let Some(most) = self.max_iterations {
             run = run.max_iterations(most.saturating_sub(self.iterations));
         }
-        if let Some(most) = self.max_seconds {
+        if let Some(most) = self.deadline() {
             run = run.max_seconds(most);
         }
         run

@@ -49,6 +49,7 @@ impl Identity {
             ("rank", shown(options.rank)),
             ("mu_nu", options.mu_nu.map(|(mu, nu)| format!("{mu},{nu}"))),
             ("mix", shown(options.mix.filter(|&mix| mix))),
+            ("full_product", shown(options.full_product.filter(|&is_full| is_full))),
             ("single", shown(options.precision.map(|precision| precision == Precision::Single))),
             ("tolerance", shown(options.tolerance.filter(|&given| given != DEFAULT_TOLERANCE))),
             ("seed", shown(options.seed.filter(|&seed| seed != 0))),
@@ -74,6 +75,7 @@ impl Identity {
         let mut identity = Self::default();
         identity.numbers(&[rounding, rayon::current_num_threads() as f64]);
         identity.text(&format!("{max_memory:?} {max_passes:?} {max_iterations:?} {backend:?}"));
+        identity.word(u64::from(options.full_check == Some(true)));
         identity
     }
 

@@ -5,6 +5,7 @@ mod budget;
 mod checkpoint;
 mod identity;
 mod memory;
+mod reserve;
 mod scaling;
 
 use std::ops::ControlFlow;
@@ -19,7 +20,7 @@ pub(crate) use self::memory::{Memory, Needs};
 pub(crate) use self::scaling::ColumnScales;
 use crate::control::Saving;
 use crate::plan::Plan;
-use crate::{Control, Error, Matrix, Options, Progress, Solution};
+use crate::{Control, Error, Matrix, Options, Progress, Solution, Stop};
 
 /// A factor first pauses for the observer at this rank, and then at each power of two.
 const FIRST_PAUSE: usize = 128;
@@ -27,6 +28,8 @@ const FIRST_PAUSE: usize = 128;
 /// One solve, from its checked input to its report.
 pub(crate) struct Job<'a, 'c> {
     pub options: &'a Options,
+    /// What runs aim at: the caller's tolerance, unless a method needs room for its check's error.
+    pub tolerance: f64,
     pub budget: Budget,
     pub scales: ColumnScales,
     pub checkpoint: Checkpoint<'c>,
@@ -57,6 +60,7 @@ impl<'a, 'c> Job<'a, 'c> {
         let origin = Matrix::zeros(unknowns, scales.len());
         Ok(Self {
             options,
+            tolerance: options.chosen_tolerance(),
             budget,
             scales,
             checkpoint,
@@ -96,6 +100,11 @@ impl<'a, 'c> Job<'a, 'c> {
         }
     }
 
+    /// Why a [`pause`](Self::pause) has broken.
+    pub fn reason_for_pause(&self) -> Stop {
+        if self.is_interrupted { Stop::Interrupted } else { Stop::BudgetSpent }
+    }
+
     /// Grows `factor` to `rank`, unless the observer or the clock stops it. It always pauses at the
     /// same ranks, so the factor does not depend on how many calls built it. Collective.
     pub fn grow(&mut self, factor: &mut LowRank<'_>, rank: usize) {
@@ -123,7 +132,7 @@ impl<'a, 'c> Job<'a, 'c> {
         restore: &dyn Fn(&Matrix) -> Matrix,
     ) -> Result<Solution, Error> {
         let mut run = Run::new()
-            .tolerance(self.options.chosen_tolerance())
+            .tolerance(self.tolerance)
             .seed(self.options.chosen_seed())
             .precision(plan.precision());
         run = self.budget.limit(run, plan.passes);

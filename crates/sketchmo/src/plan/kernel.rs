@@ -308,7 +308,7 @@ impl<'a> Planner<'a> {
     }
 
     /// `None` if it does not fit. Every process would repeat it, so a team does not shorten it.
-    fn direct_time(&self) -> Option<f64> {
+    pub fn direct_time(&self) -> Option<f64> {
         let Outline { nrows, processes, .. } = self.profile.outline;
         let fits = cost::dense_bytes(nrows, nrows) <= self.profile.memory;
         fits.then(|| self.cost.direct() * processes as f64)

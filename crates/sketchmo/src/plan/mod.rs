@@ -4,6 +4,7 @@
 //! No planner reads a clock or touches the matrix.
 
 pub(crate) mod cost;
+pub(crate) mod few_dimensions;
 pub(crate) mod kernel;
 pub(crate) mod named;
 pub(crate) mod released;

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 use sketchmo_linalg::Precision;
 
+use super::few_dimensions::FewDimensionsSpec;
 use crate::{BetaRule, SamplerName};
 
 /// One method with all its settings, and its place in a list of fallbacks.
@@ -54,6 +55,8 @@ pub(crate) enum Form {
 pub(crate) enum MethodSpec {
     Direct,
     Cg(PreconditionerSpec),
+    /// CG for a stationary kernel on one to three features.
+    FewDimensions(FewDimensionsSpec),
     Lsmr,
     Blocks(BlockSpec),
 }

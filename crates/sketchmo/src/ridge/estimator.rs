@@ -122,7 +122,9 @@ impl KernelRidge {
                 let prepared = Prepared::new(&data, &kernel, self.operator(), control.team)?;
                 prepared.solve(self.ridge, clock, &self.options, &mut control, &mut None)?
             };
-            Ok(Fit { model: data.into_model(kernel, self.ridge, coefficients)?, report })
+            let model = data.into_model(kernel, self.ridge, coefficients)?;
+            let is_full_only = self.options.full_product == Some(true);
+            Ok(Fit { model: if is_full_only { model.full_product() } else { model }, report })
         })
     }
 

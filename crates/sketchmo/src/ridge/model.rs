@@ -16,6 +16,7 @@ pub struct Model {
     coefficients: Matrix,
     intercepts: Vec<f64>,
     noise: Option<Noise>,
+    is_full_only: bool,
 }
 
 impl Model {
@@ -39,7 +40,15 @@ impl Model {
 
         let scaling = Scaling::identity(features);
         let intercepts = vec![0.0; coefficients.ncols()];
-        Ok(Self { kernel, scaling, points, coefficients, intercepts, noise: None })
+        Ok(Self {
+            kernel,
+            scaling,
+            points,
+            coefficients,
+            intercepts,
+            noise: None,
+            is_full_only: false,
+        })
     }
 
     /// Sets the map for new rows. The model's points have been through it already.
@@ -75,6 +84,13 @@ impl Model {
     pub fn with_noise(self, noise: Noise) -> Result<Self, Error> {
         noise.check(self.coefficients.nrows(), self.coefficients.ncols())?;
         Ok(Self { noise: Some(noise), ..self })
+    }
+
+    /// Makes predictions evaluate every kernel entry. Without this they take a hierarchical product
+    /// where that is faster, and is within 1e-9 of the full one on a sample. It is not stored.
+    #[must_use]
+    pub fn full_product(self) -> Self {
+        Self { is_full_only: true, ..self }
     }
 
     /// The ridge and the weights of the fit, unless the model was made without them.
@@ -115,6 +131,7 @@ impl Model {
     pub fn predict(&self, x: &(impl AsView + ?Sized)) -> Result<Matrix, Error> {
         let queries = self.scaling.apply(x)?;
         let matrix = KernelMatrix::new(&self.kernel, &self.points)?;
+        let matrix = if self.is_full_only { matrix.full_product() } else { matrix };
         predict(&matrix, &queries, &self.coefficients, &self.intercepts)
     }
 }

@@ -64,6 +64,7 @@ impl<'a> Prepared<'a> {
             weights.iter().map(|weight| (ridge / weight).min(LARGEST_SHIFT)).collect();
         let parts = KernelParts {
             matrix: self.custom.as_deref().unwrap_or(&self.matrix),
+            built_in: self.custom.is_none().then_some(&self.matrix),
             team: self.team,
             shifts: &shifts,
             points: Some(self.stretched.as_ref().unwrap_or(points)),

@@ -67,7 +67,13 @@ pub fn solve_regularised(
             given.numbers(&shifts);
         }
         let task = Task {
-            parts: KernelParts { matrix: k, team: control.team, shifts: &shifts, points: None },
+            parts: KernelParts {
+                matrix: k,
+                built_in: None,
+                team: control.team,
+                shifts: &shifts,
+                points: None,
+            },
             b: &b,
             entry: EntryCost::STORED,
             bytes: 0,
@@ -116,7 +122,7 @@ impl<'k> Task<'k, '_> {
         // Plan.
         let profile = self.profile(&diagonal, memory);
         let planner = Planner::new(&profile, options);
-        let plans = survey::plans(&mut job, &planner, self.parts, factor)?;
+        let plans = survey::plans(&mut job, &profile, &planner, self.parts, factor)?;
 
         // Store K, if its entries cost much.
         let backend = options.chosen_backend()?;

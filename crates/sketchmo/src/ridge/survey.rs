@@ -6,7 +6,8 @@ use sketchmo_linalg::Precision;
 
 use crate::Error;
 use crate::job::Job;
-use crate::plan::kernel::{Decision, Look, Planner, STAGES};
+use crate::plan::few_dimensions::{self, Geometry};
+use crate::plan::kernel::{Decision, Look, Planner, Profile, STAGES};
 use crate::plan::released::Writer;
 use crate::plan::{MethodSpec, Plan, PreconditionerSpec};
 use crate::system::KernelParts;
@@ -15,10 +16,18 @@ use crate::system::KernelParts;
 /// `kept`, which may hold one from an earlier ridge. Collective.
 pub(super) fn plans<'k>(
     job: &mut Job<'_, '_>,
+    profile: &Profile,
     planner: &Planner<'_>,
     parts: KernelParts<'k, '_>,
     kept: &mut Option<LowRank<'k>>,
 ) -> Result<Vec<Plan>, Error> {
+    if let Some(plans) = few_dimensions_plans(job, profile, planner, parts)? {
+        return Ok(plans);
+    }
+    if let Some(matrix) = parts.built_in.filter(|matrix| !matrix.work().is_factored) {
+        job.reserve_passes(matrix, planner.precision());
+    }
+
     let mut survey = Survey { job, parts, kept };
     let stored = survey.job.checkpoint.stored_plans()?;
     let plans = match stored.filter(|plans| plans.iter().all(|plan| planner.fits(plan))) {
@@ -31,6 +40,25 @@ pub(super) fn plans<'k>(
 
     survey.hand_over(&plans[0])?;
     Ok(plans)
+}
+
+/// The plans for a stationary kernel on few features, which need no factor, if they are the ones.
+fn few_dimensions_plans(
+    job: &Job<'_, '_>,
+    profile: &Profile,
+    planner: &Planner<'_>,
+    parts: KernelParts<'_, '_>,
+) -> Result<Option<Vec<Plan>>, Error> {
+    if job.checkpoint.resumed().is_some() {
+        let is_own = |plans: &Vec<Plan>| matches!(plans[0].method, MethodSpec::FewDimensions(_));
+        return Ok(job.checkpoint.stored_plans()?.filter(is_own));
+    }
+
+    let matrix = parts.built_in.filter(|_| few_dimensions::may_apply(profile, job.options));
+    match matrix.and_then(|matrix| Geometry::new(matrix, parts.shifts, profile.targets)) {
+        Some(geometry) => few_dimensions::plans(&geometry, profile, planner, job.options),
+        None => Ok(None),
+    }
 }
 
 /// trace(D⁻¹M), for a matrix M with this diagonal and D = diag(`shifts`).
