@@ -2,13 +2,23 @@
 #![forbid(unsafe_code)]
 
 mod cg;
+mod chunked;
 mod direct;
+mod grounded;
+mod inner;
 mod inverse;
 mod lsmr;
 mod preconditioner;
+mod sparse_direct;
 
 pub use cg::Cg;
 pub use direct::Direct;
+pub use grounded::Grounding;
+pub use inner::Iteration;
 pub use inverse::{Effort, Halt, Inverse, Singularity};
 pub use lsmr::Lsmr;
+<<<<<<< HEAD
 pub use preconditioner::{Jacobi, Multiscale, Preconditioner, Woodbury};
+=======
+pub use preconditioner::{Incomplete, Jacobi, Multigrid, Preconditioner, Woodbury};
+>>>>>>> 082bca0 (Add sparse factorisations, multigrid and inner Krylov solves)

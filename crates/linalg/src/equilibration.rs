@@ -41,6 +41,12 @@ impl Equilibration {
             columns = inverses(&sums);
         }
     }
+
+    /// The scaled value of the entry in `row` and `column`.
+    #[inline]
+    pub(crate) fn entry(&self, row: usize, column: usize, value: f64) -> f64 {
+        self.rows[row] * value * self.columns[column]
+    }
 }
 
 fn inverses(sums: &[f64]) -> Vec<f64> {

@@ -10,11 +10,12 @@ const PARALLEL_ENTRIES: u64 = 1 << 17;
 const LINES_PER_TASK: usize = 512;
 
 /// A sparse matrix. It keeps both the CSR and the CSC form, so that a row and a column each cost
-/// only their own entries: 24 bytes an entry.
+/// only their own entries: 24 bytes an entry, or 12 if it is symmetric.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sparse {
     rows: Compressed,
-    columns: Compressed,
+    /// `None` if they equal the rows.
+    columns: Option<Compressed>,
 }
 
 /// Lines with ascending, distinct positions.
@@ -36,11 +37,11 @@ impl Compressed {
         let mut positions = vec![0; starts[count]];
         let mut values = vec![0.0; starts[count]];
         let mut next = starts.clone();
-        for (line, position, value) in entries {
+        entries.for_each(|(line, position, value)| {
             positions[next[line]] = position as u32;
             values[next[line]] = value;
             next[line] += 1;
-        }
+        });
         Self { starts, positions, values }
     }
 
@@ -61,6 +62,27 @@ impl Compressed {
     fn transpose(&self, length: usize) -> Self {
         let flipped = |line| self.line(line).map(move |(position, value)| (position, line, value));
         Self::bucket(length, (0..self.count()).flat_map(flipped))
+    }
+
+    /// Whether a square matrix equals its transpose. Line by line, the entries above the diagonal
+    /// meet their mirror images in the order in which those are stored.
+    fn is_symmetric(&self) -> bool {
+        let mut next = self.starts.clone();
+        for line in 0..self.count() {
+            for at in next[line]..self.starts[line + 1] {
+                let other = self.positions[at] as usize;
+                let mirror = next[other];
+                let is_mirrored = other >= line
+                    && mirror < self.starts[other + 1]
+                    && self.positions[mirror] as usize == line
+                    && self.values[mirror] == self.values[at];
+                if !is_mirrored {
+                    return false;
+                }
+                next[other] += 1;
+            }
+        }
+        true
     }
 
     /// Sums neighbours that share a position.
@@ -122,7 +144,7 @@ impl Sparse {
         positions: &[usize],
         values: &[f64],
     ) -> Result<Self, Error> {
-        let (count, _) = axis.orient(shape);
+        let (count, length) = axis.orient(shape);
         let consistent = starts.len().checked_sub(1) == Some(count)
             && starts[0] == 0
             && starts.is_sorted()
@@ -130,6 +152,19 @@ impl Sparse {
             && positions.len() == values.len();
         let requirement = "one offset per line and one more, rising from 0 to the number of values";
         Error::require(consistent, "the array of line starts", "inconsistent", requirement)?;
+
+        let is_in_order = |span: &[usize]| {
+            let line = &positions[span[0]..span[1]];
+            line.is_sorted_by(|a, b| a < b) && line.last().is_none_or(|&last| last < length)
+        };
+        if count.max(length) <= u32::MAX as usize && starts.windows(2).all(is_in_order) {
+            let lines = Compressed {
+                starts: starts.to_vec(),
+                positions: positions.iter().map(|&position| position as u32).collect(),
+                values: values.to_vec(),
+            };
+            return Self::from_lines(axis, lines, length);
+        }
 
         let line = |line: usize| {
             (starts[line]..starts[line + 1]).map(move |at| {
@@ -157,13 +192,43 @@ impl Sparse {
         // Each transposition sorts the positions within the lines.
         let mut columns = Compressed::bucket(nrows, entries).transpose(ncols);
         columns.merge_repeats();
-        let matrix = Self { rows: columns.transpose(nrows), columns };
+        Self::from_lines(Axis::Columns, columns, nrows)
+    }
 
-        let not_finite = matrix.triplets().find(|(_, _, value)| !value.is_finite());
-        if let Some((row, column, value)) = not_finite {
+    /// The matrix with these `lines` of `length` along `axis`.
+    fn from_lines(axis: Axis, lines: Compressed, length: usize) -> Result<Self, Error> {
+        let matrix = if lines.count() == length && lines.is_symmetric() {
+            Self { rows: lines, columns: None }
+        } else {
+            let across = lines.transpose(length);
+            let (rows, columns) = axis.orient((lines, across));
+            Self { rows, columns: Some(columns) }
+        };
+
+        if !matrix.rows.values.iter().all(|value| value.is_finite()) {
+            let not_finite = matrix.triplets().find(|(_, _, value)| !value.is_finite());
+            let (row, column, value) = not_finite.expect("one value is not finite");
             return Err(Error::NotFinite { name: "matrix".into(), row, column, value });
         }
         Ok(matrix)
+    }
+
+    /// The positions of the stored entries of a row or a column, ascending, and their values.
+    #[inline]
+    pub fn line(&self, axis: Axis, line: usize) -> (&[u32], &[f64]) {
+        let Compressed { starts, positions, values } = self.along(axis);
+        let span = starts[line]..starts[line + 1];
+        (&positions[span.clone()], &values[span])
+    }
+
+    /// Whether it equals its transpose exactly, with the same entries stored.
+    pub fn is_symmetric(&self) -> bool {
+        self.columns.is_none()
+    }
+
+    /// The entries of a row or a column, as `(position, value)`.
+    pub(crate) fn entries_of(&self, axis: Axis, line: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.along(axis).line(line)
     }
 
     /// The stored entries as `(row, column, value)`, row by row.
@@ -182,17 +247,18 @@ impl Sparse {
         (0..lines.count()).into_par_iter().with_min_len(LINES_PER_TASK).map(sum).collect()
     }
 
+    #[inline]
     fn along(&self, axis: Axis) -> &Compressed {
         match axis {
             Axis::Rows => &self.rows,
-            Axis::Columns => &self.columns,
+            Axis::Columns => self.columns.as_ref().unwrap_or(&self.rows),
         }
     }
 }
 
 impl Operator for Sparse {
     fn shape(&self) -> (usize, usize) {
-        (self.rows.count(), self.columns.count())
+        (self.rows.count(), self.along(Axis::Columns).count())
     }
 
     fn entry(&self, row: usize, column: usize) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use crate::{Axis, Error, Matrix, Operator, Precision, Target};
+use crate::{Axis, Error, Matrix, Operator, Precision, Storage, Target};
 
 /// An entry may differ from its mirror image by this share of its size, or of √|Aᵢᵢ·Aⱼⱼ|.
 const SYMMETRY_TOLERANCE: f64 = 1e-13;
@@ -116,6 +116,10 @@ impl<'a> Symmetric<'a> {
         Error::require(nrows == ncols, "the matrix", format_args!("{nrows} × {ncols}"), "square")?;
 
         let axis = matrix.fast_axis();
+        if matches!(matrix.storage(), Storage::Sparse(sparse) if sparse.is_symmetric()) {
+            return Ok(Self { matrix, axis });
+        }
+
         let roots: Vec<f64> = (0..nrows).map(|i| matrix.entry(i, i).abs().sqrt()).collect();
         for i in 0..nrows {
             let mut mismatch = None;

@@ -1,6 +1,8 @@
 //! Seeded matrices and reference arithmetic for tests, in plain loops that share no code with the
 //! solvers or their backends.
 
+pub mod networks;
+
 use sketchmo_linalg::{Matrix, Sparse};
 use sketchmo_sketch::Stream;
 

@@ -1,7 +1,9 @@
 //! The Krylov methods and direct solves, against their definitions.
 
 mod direct;
+mod inner;
 mod iterations;
+mod sparse_factors;
 
 use sketchmo_contraction::linalg::Matrix;
 use sketchmo_contraction::{Method, Step, Work};

@@ -1,0 +1,167 @@
+//! Restarted flexible GMRES, on one right-hand side.
+
+use sketchmo_contraction::linalg::{Matrix, vector};
+
+use super::System;
+use super::pace::Pace;
+use crate::chunked::{self, dot};
+use crate::{Effort, Halt};
+
+/// The steps before the first restart.
+const FIRST_CYCLE: usize = 20;
+/// A cycle that leaves more than this share of its residual is followed by one twice as long.
+const SLOW_CYCLE: f64 = 0.5;
+/// The longest cycles for which the residual may stay level.
+const PATIENT_CYCLES: usize = 6;
+
+/// Adds to `x`, which is 0, the solution against `rhs`.
+pub(super) fn solve(
+    system: &System<'_>,
+    x: &mut [f64],
+    mut rhs: Matrix,
+    longest_cycle: usize,
+    effort: &mut Effort<'_>,
+) -> Result<(), Halt> {
+    let patience = PATIENT_CYCLES * longest_cycle.max(FIRST_CYCLE);
+    let mut pace = Pace::new(system.iteration.max_steps, patience);
+    system.weigh(rhs.col_mut(0));
+    let first_norm = vector::norm(rhs.col(0));
+    let mut length = FIRST_CYCLE.min(longest_cycle);
+
+    loop {
+        let mut cycle = Cycle::new(rhs);
+        let start_norm = cycle.residual_norm();
+        while cycle.directions.len() < length {
+            cycle.extend(system, effort)?;
+            let left = cycle.residual_norm() / first_norm;
+            if left <= effort.accuracy {
+                cycle.add_solution(x);
+                return Ok(());
+            }
+            pace.record(left)?;
+        }
+
+        cycle.add_solution(x);
+        rhs = cycle.residual();
+        if cycle.residual_norm() > SLOW_CYCLE * start_norm {
+            length = longest_cycle.min(2 * length);
+        }
+    }
+}
+
+/// A plane rotation.
+#[derive(Clone, Copy)]
+struct Rotation {
+    cosine: f64,
+    sine: f64,
+}
+
+impl Rotation {
+    /// Turns the first two entries of `x`.
+    fn turn(self, x: &mut [f64]) {
+        let first = self.cosine * x[0] + self.sine * x[1];
+        x[1] = self.cosine * x[1] - self.sine * x[0];
+        x[0] = first;
+    }
+
+    fn inverse(self) -> Self {
+        Self { sine: -self.sine, ..self }
+    }
+}
+
+/// Arnoldi's relation W·A·Z = V·H since the last restart, with H = QR and the weights W.
+struct Cycle {
+    /// V, which is orthonormal and begins with the weighted residual.
+    basis: Vec<Matrix>,
+    /// Z.
+    directions: Vec<Matrix>,
+    /// The columns of R.
+    triangle: Vec<Vec<f64>>,
+    /// Qᵀ.
+    rotations: Vec<Rotation>,
+    /// Qᵀ·Vᵀ times the first residual. Its last entry is what no step has removed.
+    target: Vec<f64>,
+}
+
+impl Cycle {
+    fn new(mut residual: Matrix) -> Self {
+        let norm = vector::norm(residual.col(0));
+        residual.scale(norm.recip());
+        Self {
+            basis: vec![residual],
+            directions: Vec::new(),
+            triangle: Vec::new(),
+            rotations: Vec::new(),
+            target: vec![norm],
+        }
+    }
+
+    fn residual_norm(&self) -> f64 {
+        self.target[self.directions.len()].abs()
+    }
+
+    fn extend(&mut self, system: &System<'_>, effort: &mut Effort<'_>) -> Result<(), Halt> {
+        let k = self.directions.len();
+
+        // z = M⁻¹·W⁻¹·v, and its image W·A·z.
+        let mut image = self.basis[k].clone();
+        let mut direction = Matrix::default();
+        system.unweigh(image.col_mut(0));
+        system.precondition(&mut direction, &image)?;
+        system.multiply(&mut image, &direction, effort)?;
+        system.weigh(image.col_mut(0));
+
+        // Modified Gram–Schmidt gives the new column of H.
+        let mut column = Vec::with_capacity(k + 2);
+        for unit in &self.basis {
+            let overlap = dot(unit.col(0), image.col(0));
+            chunked::add_scaled(image.col_mut(0), -overlap, unit.col(0));
+            column.push(overlap);
+        }
+        let norm = vector::norm(image.col(0));
+        column.push(norm);
+        image.scale(norm.recip());
+
+        // The earlier rotations and a new one make it a column of R.
+        for (i, rotation) in self.rotations.iter().enumerate() {
+            rotation.turn(&mut column[i..]);
+        }
+        let length = column[k].hypot(norm);
+        let rotation = Rotation { cosine: column[k] / length, sine: norm / length };
+        rotation.turn(&mut column[k..]);
+        self.target.push(0.0);
+        rotation.turn(&mut self.target[k..]);
+
+        self.basis.push(image);
+        self.directions.push(direction);
+        self.triangle.push(column);
+        self.rotations.push(rotation);
+        Ok(())
+    }
+
+    /// x += Z·y, where R·y is the target.
+    fn add_solution(&self, x: &mut [f64]) {
+        let mut target = self.target.clone();
+        for (k, column) in self.triangle.iter().enumerate().rev() {
+            let weight = target[k] / column[k];
+            vector::add_scaled(&mut target[..k], -weight, &column[..k]);
+            chunked::add_scaled(x, weight, self.directions[k].col(0));
+        }
+    }
+
+    /// The weighted residual that is left: V·Q times the last entry of the target.
+    fn residual(&self) -> Matrix {
+        let steps = self.directions.len();
+        let mut weights = vec![0.0; steps + 1];
+        weights[steps] = self.target[steps];
+        for (i, rotation) in self.rotations.iter().enumerate().rev() {
+            rotation.inverse().turn(&mut weights[i..]);
+        }
+
+        let mut residual = Matrix::zeros(self.basis[0].nrows(), 1);
+        for (unit, weight) in self.basis.iter().zip(weights) {
+            chunked::add_scaled(residual.col_mut(0), weight, unit.col(0));
+        }
+        residual
+    }
+}
