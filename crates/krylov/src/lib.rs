@@ -17,8 +17,4 @@ pub use grounded::Grounding;
 pub use inner::Iteration;
 pub use inverse::{Effort, Halt, Inverse, Singularity};
 pub use lsmr::Lsmr;
-<<<<<<< HEAD
-pub use preconditioner::{Jacobi, Multiscale, Preconditioner, Woodbury};
-=======
-pub use preconditioner::{Incomplete, Jacobi, Multigrid, Preconditioner, Woodbury};
->>>>>>> 082bca0 (Add sparse factorisations, multigrid and inner Krylov solves)
+pub use preconditioner::{Incomplete, Jacobi, Multigrid, Multiscale, Preconditioner, Woodbury};
