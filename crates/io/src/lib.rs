@@ -3,6 +3,7 @@
 mod atomic;
 mod checkpoint;
 mod container;
+mod date;
 mod encoding;
 mod error;
 mod libsvm;
@@ -20,10 +21,11 @@ mod write;
 
 pub use atomic::{check_writable, write_atomically};
 pub use checkpoint::{read_checkpoint, write_checkpoint};
+pub use date::DateOrder;
 pub use error::Error;
 pub use matrix::StoredMatrix;
 pub use model::{check_storable, read_model, write_model};
 pub use number::Decimal;
 pub use reader::Reader;
-pub use table::{Dataset, Inputs, Missing, Schema, Selection, Table};
+pub use table::{Column, Dataset, Inputs, Missing, Schema, Selection, Table};
 pub use write::{MatrixFormat, write_predictions, write_predictions_with_deviations};

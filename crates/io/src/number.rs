@@ -78,6 +78,11 @@ pub(crate) fn is_missing(cell: &str) -> bool {
     MISSING_MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
+/// Whether a mark for a missing value is also a name: NA of North America, Na of sodium, Nan, Null.
+pub(crate) fn may_be_name(mark: &str) -> bool {
+    mark.starts_with(char::is_alphabetic) && mark != "NaN"
+}
+
 /// Rewrites a number with a decimal point, a plain minus and no marks between thousands.
 fn respell(cell: &str, decimal: Decimal) -> Option<String> {
     let mark = if decimal == Decimal::Point { '.' } else { ',' };

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use sketchmo_linalg::Matrix;
 
+use crate::date::DateOrder;
 use crate::error::Error;
 use crate::limits::Budget;
 use crate::matrix::StoredMatrix;
 use crate::number::Decimal;
 use crate::source::Source;
-use crate::table::{Hints, Naming, Table};
+use crate::table::{Column, Hints, Naming, Schema, Table};
 use crate::{encoding, libsvm, market, npy};
 
 /// Reads tables and matrices. Whatever is not set is found from the file.
@@ -22,6 +23,14 @@ pub struct Reader {
     hints: Hints,
     budget: Budget,
     encoding: Option<String>,
+}
+
+/// What is expected of a matrix.
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    /// It is that of a system, so an empty column that would make it square is suspect.
+    MayBeSquare,
+    Any,
 }
 
 enum Content {
@@ -65,6 +74,27 @@ impl Reader {
         self
     }
 
+    /// The order of the fields in dates such as `01/02/2024`. With the year first, a column of
+    /// numbers such as `20240115` is read as dates too.
+    pub fn date_order(mut self, order: DateOrder) -> Self {
+        self.hints.date_order = Some(order);
+        self
+    }
+
+    /// Reads tables for the model with this schema: a first row that holds the names of its
+    /// features is a header, even if they are numbers.
+    pub fn for_model(mut self, schema: &Schema) -> Self {
+        self.hints.expected_names = schema.header_names();
+        self
+    }
+
+    /// Makes data sets as release 0.1.0 did, so that its checkpoints resume: dates are categories,
+    /// each spelling is one of its own, and a first row of numbers is data.
+    pub fn version_1_rules(mut self) -> Self {
+        self.hints.version_1_rules = true;
+        self
+    }
+
     /// Refuses a file if its text or its numbers need more than this many bytes.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.budget = Budget::given(bytes);
@@ -90,7 +120,7 @@ impl Reader {
         path: impl AsRef<Path>,
         notes: &mut Vec<String>,
     ) -> Result<StoredMatrix, Error> {
-        self.matrix_of(Source::open(path.as_ref(), self.budget)?, notes)
+        self.matrix_of(Source::open(path.as_ref(), self.budget)?, Shape::MayBeSquare, notes)
     }
 
     /// Like [`table`](Self::table), for the content of a file called `name`.
@@ -107,6 +137,20 @@ impl Reader {
         self.table_of(Source::new(name, bytes, self.budget)?, notes)
     }
 
+    /// A table of columns in memory, each with its name. Messages call it `name`.
+    ///
+    /// # Errors
+    ///
+    /// If there are no columns or too many, or their lengths differ.
+    pub fn table_from_columns(
+        &self,
+        name: &str,
+        columns: Vec<(String, Column)>,
+        notes: &mut Vec<String>,
+    ) -> Result<Table, Error> {
+        Table::of_columns(name, columns, 0, &self.hints, self.budget, notes)
+    }
+
     /// Like [`matrix`](Self::matrix), for the content of a file called `name`.
     ///
     /// # Errors
@@ -118,7 +162,7 @@ impl Reader {
         bytes: Vec<u8>,
         notes: &mut Vec<String>,
     ) -> Result<StoredMatrix, Error> {
-        self.matrix_of(Source::new(name, bytes, self.budget)?, notes)
+        self.matrix_of(Source::new(name, bytes, self.budget)?, Shape::MayBeSquare, notes)
     }
 
     /// Like [`matrix`](Self::matrix), with a sparse matrix made dense.
@@ -127,29 +171,50 @@ impl Reader {
     ///
     /// As [`matrix`](Self::matrix), and if the dense form needs more memory than is allowed.
     pub fn dense(&self, path: impl AsRef<Path>, notes: &mut Vec<String>) -> Result<Matrix, Error> {
-        let path = path.as_ref();
-        self.matrix(path, notes)?.into_dense(&path.display().to_string(), self.budget)
+        let source = Source::open(path.as_ref(), self.budget)?;
+        let file = source.name.clone();
+        self.matrix_of(source, Shape::Any, notes)?.into_dense(&file, self.budget)
     }
 
     fn table_of(&self, source: Source, notes: &mut Vec<String>) -> Result<Table, Error> {
         let file = source.name.clone();
         match self.parse(source, notes)? {
             Content::Table(table) => Ok(table),
-            Content::Matrix(matrix) => {
-                Table::of_numbers(&file, None, matrix.into_dense(&file, self.budget)?, self.budget)
-            }
+            Content::Matrix(matrix) => Table::of_numbers(
+                &file,
+                None,
+                matrix.into_dense(&file, self.budget)?,
+                &self.hints,
+                self.budget,
+            ),
         }
     }
 
-    fn matrix_of(&self, source: Source, notes: &mut Vec<String>) -> Result<StoredMatrix, Error> {
+    fn matrix_of(
+        &self,
+        source: Source,
+        shape: Shape,
+        notes: &mut Vec<String>,
+    ) -> Result<StoredMatrix, Error> {
         let file = source.name.clone();
-        let matrix = match self.parse(source, notes)? {
+        let mut reader = self.clone();
+        reader.hints.is_matrix = true;
+
+        let matrix = match reader.parse(source, notes)? {
             Content::Table(table) if table.naming == Naming::Indices => {
                 let problem = "a LIBSVM file holds a data set; a matrix is read from Matrix \
                                Market, .npy or CSV";
                 return Err(Error::new(file, problem));
             }
-            Content::Table(table) => StoredMatrix::Dense(table.to_matrix(notes)?),
+            Content::Table(table) => {
+                let mut remarks = Vec::new();
+                let matrix = table.to_matrix(&mut remarks)?;
+                if shape == Shape::MayBeSquare {
+                    table.refuse_square_with_empty_column(&matrix)?;
+                }
+                notes.extend(remarks);
+                StoredMatrix::Dense(matrix)
+            }
             Content::Matrix(matrix) => matrix,
         };
 
@@ -178,7 +243,8 @@ impl Reader {
         if self.hints.delimiter.is_none() && libsvm::recognise(&source.bytes) {
             let text = String::from_utf8_lossy(&source.bytes);
             let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget, notes)?;
-            return Table::of_numbers(&file, Some(names), values, self.budget).map(Content::Table);
+            return Table::of_numbers(&file, Some(names), values, &self.hints, self.budget)
+                .map(Content::Table);
         }
 
         let text = encoding::decode(source, self.encoding.is_some(), notes)?;

@@ -111,6 +111,8 @@ pub(super) struct Categories {
     pub values: Vec<String>,
     /// Each row's place in `values`, unless its cell is missing.
     pub codes: Vec<Option<u32>>,
+    /// The first cell that was taken as missing, but could be a category's name, such as `NA`.
+    pub missing_word: Option<String>,
     places: HashMap<String, u32>,
 }
 
@@ -128,6 +130,9 @@ impl Categories {
     /// The code of a trimmed cell, unless it is missing.
     pub fn code_of_cell(&mut self, cell: &str, literal: bool, decimal: Decimal) -> Option<u32> {
         let missing = if literal { cell.is_empty() } else { number::is_missing(cell) };
+        if missing && self.missing_word.is_none() && number::may_be_name(cell) {
+            self.missing_word = Some(cell.to_owned());
+        }
         (!missing).then(|| self.code(spelling(cell, decimal)))
     }
 
@@ -141,6 +146,15 @@ impl Categories {
 
     pub fn missing_rows(&self) -> impl Iterator<Item = usize> {
         (0..self.codes.len()).filter(|&row| self.codes[row].is_none())
+    }
+
+    /// For each of the values, the number of rows that hold it.
+    pub fn counts(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.values.len()];
+        for &code in self.codes.iter().flatten() {
+            counts[code as usize] += 1;
+        }
+        counts
     }
 
     /// The values in the rows that are kept, sorted: by size if all are numbers, else as text.

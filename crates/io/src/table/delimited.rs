@@ -62,6 +62,9 @@ impl Delimited {
 
         let rows = records::sample(&text, delimiter);
         let layout = layout::find(file, &rows, decimal, hints, notes)?;
+        if hints.is_matrix && layout.width == 1 {
+            drop_blank_end(file, &mut text, notes);
+        }
         Ok(Self { file: file.to_owned(), text, delimiter, decimal, layout })
     }
 
@@ -86,6 +89,9 @@ impl Delimited {
                 continue;
             }
 
+            if !is_whole && records.is_lone_empty_cell() {
+                continue;
+            }
             if !is_whole {
                 return Err(self.ragged_row(&records));
             }
@@ -205,6 +211,21 @@ impl Delimited {
             rows_passed += 1;
         });
         found
+    }
+}
+
+/// Removes the rows of `""` below a vector, which is how a spreadsheet writes blank ones.
+fn drop_blank_end(file: &str, text: &mut String, notes: &mut Vec<String>) {
+    let mut filled = text.trim_end();
+    let mut blank_rows = 0;
+    while let Some(above) = filled.strip_suffix("\n\"\"") {
+        filled = above.trim_end();
+        blank_rows += 1;
+    }
+
+    if blank_rows > 0 {
+        notes.push(format!("{file}: passed over {} at the end", counted(blank_rows, "empty row")));
+        text.truncate(filled.len());
     }
 }
 

@@ -6,11 +6,12 @@ use sketchmo_linalg::Matrix;
 
 use super::column::{Categories, Numbers, TextColumn};
 use super::delimited::Delimited;
+use super::frame::Column;
 use super::hints::Hints;
 use super::names::{self, Naming};
-use crate::error::{Error, quoted};
+use crate::error::{Error, counted, listed, quoted};
 use crate::limits::{self, Budget};
-use crate::number::{self, Cell};
+use crate::number::{self, Cell, Decimal};
 
 /// A file of rows and columns. A column's cells are interpreted only when it is used.
 #[derive(Debug)]
@@ -20,7 +21,10 @@ pub struct Table {
     pub(crate) naming: Naming,
     /// Columns on the left that only number the rows, and are not among `names`.
     index_columns: usize,
+    /// The last of `names`, which are a data frame's index and are used only if they are asked for.
+    named_index_columns: usize,
     body: Body,
+    pub(super) hints: Hints,
     pub(super) budget: Budget,
 }
 
@@ -28,6 +32,7 @@ pub struct Table {
 enum Body {
     Text(Delimited),
     Numbers(Matrix),
+    Frame(Vec<Column>),
 }
 
 impl Table {
@@ -43,19 +48,48 @@ impl Table {
             return Err(limits::too_wide(file, text.layout.width));
         }
 
-        let header = text.layout.header.as_deref();
-        let index_columns = header.map_or(0, names::index_columns);
-        if index_columns > 0 {
-            notes.push(format!("{file}: the unnamed first column is left out as a row index"));
-        }
-        let names = match header {
-            Some(header) => names::distinct(file, &header[index_columns..], notes),
-            None => names::by_position(text.layout.width),
-        };
+        let header = text.layout.header.clone();
+        let width = text.layout.width;
+        let table = Self::new(file, Body::Text(text), hints, budget);
+        Ok(match header {
+            Some(header) => table.with_header(&header, notes),
+            None => Self { names: names::by_position(width), ..table },
+        })
+    }
 
-        let naming = if header.is_some() { Naming::Header } else { Naming::Positions };
-        let body = Body::Text(text);
-        Ok(Self { file: file.to_owned(), names, naming, index_columns, body, budget })
+    /// A table of columns that are apart already, of which the last `index` are a data frame's index.
+    pub(crate) fn of_columns(
+        file: &str,
+        columns: Vec<(String, Column)>,
+        index: usize,
+        hints: &Hints,
+        budget: Budget,
+        notes: &mut Vec<String>,
+    ) -> Result<Self, Error> {
+        let (header, columns): (Vec<_>, Vec<_>) = columns.into_iter().unzip();
+        if columns.len() > limits::COLUMNS {
+            return Err(limits::too_wide(file, columns.len()));
+        }
+        if columns.len() == index {
+            return Err(Error::new(file, "the table has no columns"));
+        }
+
+        let rows = columns[0].rows();
+        if let Some(odd) = columns.iter().position(|column| column.rows() != rows) {
+            let found = counted(columns[odd].rows(), "row");
+            let problem = format!("the column has {found}, but the first has {rows}");
+            return Err(Error::new(file, problem).in_column(&header[odd]));
+        }
+
+        if index > 0 {
+            let names = listed(&header[header.len() - index..]);
+            notes.push(format!(
+                "{file}: the index {names} is a feature only if --features names it"
+            ));
+        }
+        let header: Vec<_> = header.iter().map(|name| crate::text::trim(name).to_owned()).collect();
+        let table = Self::new(file, Body::Frame(columns), hints, budget);
+        Ok(Self { named_index_columns: index, ..table.with_header(&header, notes) })
     }
 
     /// A table of numbers, with LIBSVM's names or with none.
@@ -63,6 +97,7 @@ impl Table {
         file: &str,
         names: Option<Vec<String>>,
         matrix: Matrix,
+        hints: &Hints,
         budget: Budget,
     ) -> Result<Self, Error> {
         // The features, and the targets.
@@ -72,8 +107,32 @@ impl Table {
 
         let naming = if names.is_some() { Naming::Indices } else { Naming::Positions };
         let names = names.unwrap_or_else(|| names::by_position(matrix.ncols()));
-        let body = Body::Numbers(matrix);
-        Ok(Self { file: file.to_owned(), names, naming, index_columns: 0, body, budget })
+        Ok(Self { names, naming, ..Self::new(file, Body::Numbers(matrix), hints, budget) })
+    }
+
+    /// A table that has no names yet.
+    fn new(file: &str, body: Body, hints: &Hints, budget: Budget) -> Self {
+        Self {
+            file: file.to_owned(),
+            names: Vec::new(),
+            naming: Naming::Positions,
+            index_columns: 0,
+            named_index_columns: 0,
+            body,
+            hints: hints.clone(),
+            budget,
+        }
+    }
+
+    fn with_header(self, header: &[String], notes: &mut Vec<String>) -> Self {
+        let file = &self.file;
+        let index_columns = names::index_columns(header);
+        if index_columns > 0 {
+            notes.push(format!("{file}: the unnamed first column is left out as a row index"));
+        }
+
+        let names = names::distinct(file, &header[index_columns..], notes);
+        Self { names, naming: Naming::Header, index_columns, ..self }
     }
 
     /// The names of the columns. Without a header they are `column1`, `column2` and so on.
@@ -86,11 +145,56 @@ impl Table {
         self.naming == Naming::Positions && matches!(self.body, Body::Text(_))
     }
 
+    /// The number of columns, from the first, that are used unless a selection says otherwise.
+    pub(super) fn ordinary_columns(&self) -> usize {
+        self.names.len() - self.named_index_columns
+    }
+
+    /// The complaint about a first row that is read as data, if it may be a header.
+    pub(super) fn doubtful_first_row(&self) -> Option<Error> {
+        let Body::Text(Delimited { layout, .. }) = &self.body else { return None };
+        let problem = "the first row may be a header of wavelengths, years or the like; pass \
+                       --header if it holds names, or --no-header if it is data";
+        layout.first_row_is_doubtful.then(|| self.error(problem).on_line(layout.first_line))
+    }
+
+    /// The columns on the right of a text that have delimiters, but no name and no value.
+    fn empty_columns(&self) -> usize {
+        if let Body::Text(text) = &self.body { text.layout.empty_columns } else { 0 }
+    }
+
+    pub(super) fn empty_column_note(&self) -> Option<String> {
+        let first = self.names.len() + 1;
+        let note =
+            || format!("{}: column {first} is empty in every row, and is left out", self.file);
+        (self.empty_columns() > 0).then(note)
+    }
+
+    /// Refuses a matrix that would be square but for empty columns on its right. A delimiter at the
+    /// end of each line is common, but here a column of zeros is likelier.
+    pub(crate) fn refuse_square_with_empty_column(&self, matrix: &Matrix) -> Result<(), Error> {
+        let rows = matrix.nrows();
+        let columns = matrix.ncols();
+        if rows <= columns || rows > columns + self.empty_columns() {
+            return Ok(());
+        }
+
+        Err(self.error(format_args!(
+            "column {} is empty in every row; fill it if the matrix is {rows} × {rows}, or remove \
+             the delimiter that ends each line if it is {rows} × {columns}",
+            columns + 1
+        )))
+    }
+
     /// All cells, which must be numbers.
     pub(crate) fn to_matrix(&self, notes: &mut Vec<String>) -> Result<Matrix, Error> {
-        let (rows, columns) = self.numbers(&Vec::from_iter(0..self.names.len()))?;
-        let mut values = Vec::with_capacity(rows * columns.len());
+        let width = self.ordinary_columns();
+        let (rows, columns) = self.numbers(&Vec::from_iter(0..width))?;
+        let mut values = Vec::with_capacity(rows * width);
         for (column, numbers) in columns.into_iter().enumerate() {
+            if numbers.is_empty() && rows > 1 {
+                return Err(self.column_error(column, "the column is empty; fill it or delete it"));
+            }
             self.require_numbers(column, &numbers, "")?;
             if let Some(row) = numbers.missing_rows().next() {
                 return Err(self.missing_cell(row, column, "fill it"));
@@ -98,14 +202,18 @@ impl Table {
             values.extend(numbers.values);
         }
 
+        notes.extend(self.empty_column_note());
+        notes.extend(self.doubtful_first_row().map(|doubt| format!("{doubt} (read as data)")));
+
         // The name of a vector may be its first number, misspelt.
         if let [name] = &self.names[..]
             && self.naming == Naming::Header
+            && matches!(self.body, Body::Text(_))
             && name.contains(|letter: char| letter.is_ascii_digit())
         {
             notes.push(format!("{}: {} is read as a header", self.file, quoted(name)));
         }
-        Matrix::from_vec(rows, self.names.len(), values).map_err(|error| self.error(error))
+        Matrix::from_vec(rows, width, values).map_err(|error| self.error(error))
     }
 
     /// The number of rows, which is not zero, and the given columns as numbers.
@@ -116,6 +224,15 @@ impl Table {
                 self.budget.allow_dense(&self.file, matrix.nrows(), columns.len(), 2)?;
                 let read = |&j: &usize| matrix.col(j).iter().copied().map(Cell::of).collect();
                 (matrix.nrows(), columns.iter().map(read).collect())
+            }
+            Body::Frame(frame) => {
+                let rows = frame[0].rows();
+                self.budget.allow_dense(&self.file, rows, columns.len(), 2)?;
+                let read = |&j: &usize| {
+                    let numbers = frame[j + self.index_columns].to_numbers(self.decimal());
+                    numbers.map_err(|problem| self.column_error(j, problem))
+                };
+                (rows, columns.iter().map(read).collect::<Result<_, _>>()?)
             }
         };
 
@@ -146,7 +263,20 @@ impl Table {
                 let read = |column: &TextColumn| Categories::of_numbers(matrix.col(column.place));
                 Ok(columns.iter().map(read).collect())
             }
+            Body::Frame(frame) => {
+                let read = |&TextColumn { place, literal }: &TextColumn| {
+                    let text =
+                        frame[place + self.index_columns].to_categories(literal, self.decimal());
+                    text.map_err(|problem| self.column_error(place, problem))
+                };
+                columns.iter().map(read).collect()
+            }
         }
+    }
+
+    /// The decimal mark of numbers that a frame holds as text.
+    fn decimal(&self) -> Decimal {
+        self.hints.decimal.unwrap_or(Decimal::Point)
     }
 
     /// The places of columns in the file, which also has the index.
@@ -174,16 +304,15 @@ impl Table {
         column: usize,
         problem: impl FnOnce(&str, Option<u64>) -> String,
     ) -> Error {
-        match &self.body {
+        let cell = match &self.body {
             Body::Text(text) => {
                 let (line, cell) = text.locate(row, column + self.index_columns);
-                self.column_error(column, problem(&cell, Some(line))).on_line(line)
+                return self.column_error(column, problem(&cell, Some(line))).on_line(line);
             }
-            Body::Numbers(matrix) => {
-                let problem = problem(&matrix[(row, column)].to_string(), None);
-                self.column_error(column, format_args!("in row {}, {problem}", row + 1))
-            }
-        }
+            Body::Numbers(matrix) => matrix[(row, column)].to_string(),
+            Body::Frame(frame) => frame[column + self.index_columns].cell(row),
+        };
+        self.column_error(column, format_args!("in row {}, {}", row + 1, problem(&cell, None)))
     }
 
     pub(super) fn missing_cell(&self, row: usize, column: usize, cure: &str) -> Error {

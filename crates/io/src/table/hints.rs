@@ -1,7 +1,8 @@
-//! What the user has said about how a table is written.
+//! What is known about a table before it is read.
 
 use std::ops::RangeInclusive;
 
+use crate::date::DateOrder;
 use crate::number::Decimal;
 
 /// Whatever is `None` is found from the file.
@@ -11,4 +12,11 @@ pub(crate) struct Hints {
     pub decimal: Option<Decimal>,
     pub header: Option<bool>,
     pub skip_lines: Vec<RangeInclusive<u64>>,
+    pub date_order: Option<DateOrder>,
+    /// The features of the model that the table is read for, if they have names.
+    pub expected_names: Vec<String>,
+    /// Whether every cell must be a number, as in a matrix or a vector.
+    pub is_matrix: bool,
+    /// Whether dates, letter case and a first row of numbers mean what they did in format version 1.
+    pub version_1_rules: bool,
 }

@@ -4,11 +4,13 @@ use std::iter::repeat_n;
 
 use sketchmo_linalg::Matrix;
 
+use super::case;
 use super::column::{Categories, Numbers, TextColumn, count_kept};
 use super::grid::Table;
 use super::matching::match_columns;
 use super::missing::{Missing, Sieve};
 use super::schema::{Feature, Schema};
+use super::times::Times;
 use crate::error::{Error, listed};
 
 /// The numbers that a model is applied to.
@@ -54,8 +56,9 @@ impl Table {
         missing: Option<Missing>,
         notes: &mut Vec<String>,
     ) -> Result<Inputs, Error> {
+        notes.extend(self.doubtful_first_row().map(|doubt| format!("{doubt} (read as data)")));
         let places = match_columns(self, &schema.0, notes)?;
-        let (all_rows, columns) = self.read_features(&schema.0.features, &places)?;
+        let (all_rows, columns) = self.read_features(&schema.0.features, &places, notes)?;
 
         let rule = missing.unwrap_or(if schema.0.fills { Missing::Fill } else { Missing::Refuse });
         let mut sieve = Sieve::new(self, all_rows);
@@ -66,7 +69,7 @@ impl Table {
                     sieve.apply(rule, *column, numbers.missing_rows())?;
                 }
                 Cells::Categories { column, categories, .. } => {
-                    sieve.apply(rule, *column, categories.missing_rows())?;
+                    sieve.apply_to_text(rule, *column, categories)?;
                 }
                 Cells::Zeros(_) => {}
             }
@@ -97,6 +100,7 @@ impl Table {
         &self,
         features: &'schema [Feature],
         places: &[Option<usize>],
+        notes: &mut Vec<String>,
     ) -> Result<(usize, Vec<Cells<'schema>>), Error> {
         // Each kind is read in one pass over the file.
         let mut numeric = Vec::new();
@@ -106,6 +110,7 @@ impl Table {
             match *feature {
                 Feature::Number { .. } => numeric.push(place),
                 Feature::Category { literal, .. } => textual.push(TextColumn { place, literal }),
+                Feature::Time { .. } => textual.push(TextColumn { place, literal: false }),
             }
         }
         let (rows, numbers) = self.numbers(&numeric)?;
@@ -119,8 +124,16 @@ impl Table {
                 (&Feature::Number { mean, .. }, Some(column)) => {
                     Cells::Numbers { column, numbers: numbers.next().unwrap_or_default(), mean }
                 }
-                (Feature::Category { values, .. }, Some(column)) => {
-                    let categories = texts.next().unwrap_or_default();
+                (&Feature::Time { mean, format, .. }, Some(column)) => {
+                    let text = texts.next().unwrap_or_default();
+                    let (numbers, _) = Times::new(self, column, &text).read(Some(format), notes)?;
+                    Cells::Numbers { column, numbers, mean }
+                }
+                (Feature::Category { values, case, .. }, Some(column)) => {
+                    let mut categories = texts.next().unwrap_or_default();
+                    if !case.is_kept() {
+                        case::adopt_spellings(&mut categories, values);
+                    }
                     Cells::Categories { column, categories, known: values }
                 }
             });

@@ -2,17 +2,23 @@
 
 use super::hints::Hints;
 use super::records::{self, Row};
+use super::{names, numeric_header};
+use crate::date::Moment;
 use crate::error::{Error, quoted};
 use crate::number::{self, Cell, Decimal};
 use crate::text;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Layout {
     /// The header's cells, one for each column; some may be empty.
     pub header: Option<Vec<String>>,
     pub width: usize,
     /// The lines before this one are not data.
     pub first_line: u64,
+    /// The columns on the right, beyond `width`, that have delimiters but no name and no value.
+    pub empty_columns: usize,
+    /// Whether the first row is read as data, but may be a header of wavelengths or years.
+    pub first_row_is_doubtful: bool,
 }
 
 pub(super) fn find(
@@ -27,20 +33,39 @@ pub(super) fn find(
     let first = rows.iter().position(|row| !sample.is_title(row)).filter(|_| width > 0);
     let first = first.ok_or_else(|| Error::new(file, "the file holds no table"))?;
 
+    if let Some(start) =
+        sample.start_of_titled_vector().filter(|_| hints.is_matrix && hints.header.is_none())
+    {
+        let first_line = rows[start].line;
+        notes.push(format!(
+            "{file}: the numbers start on line {first_line}; the lines above are passed over"
+        ));
+        return Ok(Layout { width, first_line, ..Layout::default() });
+    }
+
     let header = match hints.header {
         Some(has_header) => has_header.then_some(first),
-        None => match sample.row_of_names() {
-            Some(header) => Some(header),
-            None => sample.numbers_are_names(first, notes)?.then_some(first),
-        },
+        None => {
+            match sample.row_naming(&hints.expected_names, notes).or_else(|| sample.row_of_names())
+            {
+                Some(header) => Some(header),
+                None => sample.numbers_are_names(first, notes)?.then_some(first),
+            }
+        }
     };
     sample.note_title_above(header.unwrap_or(first), notes);
 
-    let Some(header) = header else {
-        return Ok(Layout { header: None, width, first_line: rows[first].line });
-    };
-    let names = sample.names(header)?;
-    Ok(Layout { width: names.len(), header: Some(names), first_line: rows[header].line + 1 })
+    let names = header.map(|header| sample.names(header)).transpose()?;
+    let width = names.as_ref().map_or(width, Vec::len);
+    let was_left_open = header.is_none() && hints.header.is_none();
+    Ok(Layout {
+        header: names,
+        width,
+        first_line: header.map_or(rows[first].line, |header| rows[header].line + 1),
+        empty_columns: sample.length.saturating_sub(width),
+        first_row_is_doubtful: was_left_open
+            && numeric_header::may_mark_a_scale(&rows[first], &rows[first + 1..], decimal),
+    })
 }
 
 /// The first rows, and which columns hold numbers in the later ones.
@@ -126,6 +151,54 @@ impl<'a> Sample<'a> {
         ));
     }
 
+    /// The first number of a single column that has more above it than one name: a title, blank
+    /// rows, a name and a unit.
+    fn start_of_titled_vector(&self) -> Option<usize> {
+        let is_value = |row: &'a Row| row.filled() == 1 && self.has_number(row);
+        let start = self.rows.iter().position(is_value).filter(|_| self.width() == 1)?;
+
+        // The rows that touch the numbers are a name and units, or else spoilt data.
+        let is_blank = |at: usize| self.rows[at].filled() == 0;
+        let gap_follows =
+            |at: usize| is_blank(at) || self.rows[at].line + 1 < self.rows[at + 1].line;
+        let top = (0..start).rfind(|&at| gap_follows(at)).map_or(0, |gap| gap + 1);
+        let touching: Vec<_> = self.rows[top..start].iter().filter(|row| !row.comment).collect();
+        let is_word = |row: &&Row| row.width() == 1 && self.read(&row.cells[0]) == Cell::Word;
+        let has_digit = |row: &&Row| row.cells[0].contains(|letter: char| letter.is_ascii_digit());
+        let are_names = touching.iter().all(is_word) && !touching.iter().skip(1).any(has_digit);
+
+        let is_title = |row: &Row| !row.comment && self.read(&row.cells[0]) != Cell::Missing;
+        let title_is_sound =
+            self.rows[..top].iter().all(|row| is_title(row) || row.comment || row.filled() == 0);
+        let is_unusual =
+            |at: usize| is_blank(at) || (is_title(&self.rows[at]) && self.rows[at].width() > 1);
+        let is_more_than_name = touching.len() > 1 || (0..top).any(is_unusual);
+        (are_names && title_is_sound && is_more_than_name).then_some(start)
+    }
+
+    /// The row that holds the names of a model's features, if some are numbers and so would pass
+    /// for data. It is no lower than the first row of numbers.
+    fn row_naming(&self, features: &[String], notes: &mut Vec<String>) -> Option<usize> {
+        if !features.iter().any(|name| names::is_numeric(name)) {
+            return None;
+        }
+
+        let candidates = &self.rows[..=self.first_row_of_numbers()?];
+        let header =
+            candidates.iter().position(|row| numeric_header::holds_names(row, features))?;
+
+        // Names such as 0 and 1 could be data as well.
+        let row = &self.rows[header];
+        if counts_from_zero(row, 0) {
+            notes.push(format!(
+                "{}: line {} holds the model's column names and is read as a header; --no-header \
+                 reads it as data",
+                self.file, row.line
+            ));
+        }
+        Some(header)
+    }
+
     /// The fullest row of words above the first row of numbers.
     fn row_of_names(&self) -> Option<usize> {
         let rows = self.rows;
@@ -187,12 +260,14 @@ impl<'a> Sample<'a> {
         }
     }
 
-    /// Whether most cells of a row come again below it, as categories do and names do not.
+    /// Whether most cells of a row come again below it, as categories and dates do and names do not.
     fn recurs(&self, at: usize) -> bool {
         let row = &self.rows[at];
         let below = &self.rows[at + 1..];
         let comes_again = |j: usize, cell: &str| {
-            below.iter().any(|other| other.cells.get(j).map(text::trim) == Some(cell))
+            let mut column = below.iter().filter_map(|other| other.cells.get(j).map(text::trim));
+            let is_date = Moment::parse(cell).is_some();
+            column.any(|other| other == cell || (is_date && Moment::parse(other).is_some()))
         };
 
         let filled = row.trimmed().enumerate().filter(|(_, cell)| !cell.is_empty());

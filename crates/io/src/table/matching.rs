@@ -1,9 +1,9 @@
 //! Finding a model's features among the columns of a new table.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::grid::Table;
-use super::names::{Lookup, Naming};
+use super::names::{self, Lookup, Naming};
 use super::schema::{Description, Feature};
 use crate::error::{Error, counted, listed};
 use crate::libsvm;
@@ -62,7 +62,16 @@ fn by_name(table: &Table, schema: &Description) -> Places {
     let loosely = |name| {
         here.find(name).filter(|&column| trained.find(&table.names[column]) == trained.exact(name))
     };
-    schema.feature_names().map(|name| here.exact(name).or_else(|| loosely(name))).collect()
+
+    // Programs respell a name that is a number: 900 becomes 900.0.
+    let is_new_number = |name: &str| names::is_numeric(name) && trained.exact(name).is_none();
+    let columns = table.names.iter().enumerate().filter(|(_, name)| is_new_number(name));
+    let numeric: HashMap<_, _> =
+        columns.map(|(j, name)| (names::loose_or_numeric(name), j)).collect();
+    let by_value = |name| numeric.get(&names::loose_or_numeric(name)).copied();
+
+    let place = |name| here.exact(name).or_else(|| loosely(name)).or_else(|| by_value(name));
+    schema.feature_names().map(place).collect()
 }
 
 /// The table may have all the training columns, those without the targets, or only the features.

@@ -1,13 +1,16 @@
 //! Tables, and their way to the matrices that a model is fitted to and applied to.
 //!
 //! `dialect` and `layout` find out how a text is written, and `delimited` reads its columns
-//! (through `plain` where it can). `grid` is the table itself, whatever its file. `selection` gives
-//! its columns their roles and `typing` their kinds, `training` makes a data set and a `schema` of
+//! (through `plain` where it can); a `frame` has its columns apart already. `grid` is the table
+//! itself, whatever its file. `selection` gives its columns their roles and `typing` their kinds,
+//! with `times` for dates and `case` for spellings. `training` makes a data set and a `schema` of
 //! them, and `inputs` applies that schema to another table.
 
+mod case;
 mod column;
 mod delimited;
 mod dialect;
+mod frame;
 mod grid;
 mod hints;
 mod inputs;
@@ -15,13 +18,18 @@ mod layout;
 mod matching;
 mod missing;
 mod names;
+mod numeric_header;
 mod plain;
 mod records;
 mod schema;
 mod selection;
+mod times;
 mod training;
 mod typing;
 
+pub use self::frame::Column;
+#[cfg(feature = "binary-formats")]
+pub(crate) use self::frame::Dictionary;
 pub use self::grid::Table;
 pub(crate) use self::hints::Hints;
 pub use self::inputs::Inputs;

@@ -59,6 +59,20 @@ pub(super) fn distinct(file: &str, header: &[String], notes: &mut Vec<String>) -
     names
 }
 
+/// Whether a name is a number, such as a wavelength.
+pub(super) fn is_numeric(name: &str) -> bool {
+    as_number(name).is_some()
+}
+
+fn as_number(name: &str) -> Option<f64> {
+    name.replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+/// A loose spelling of a name, which is the same for `900`, `900.0` and `900,0`.
+pub(super) fn loose_or_numeric(name: &str) -> String {
+    as_number(name).map_or_else(|| text::folded(name), |number| number.to_string())
+}
+
 /// Finds a column by its exact name, or else by a loose spelling that only one column has.
 pub(super) struct Lookup<'a> {
     exact: HashMap<&'a str, usize>,

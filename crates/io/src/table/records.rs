@@ -44,7 +44,7 @@ impl<'a> Records<'a> {
     }
 
     /// Whether the row is `""`, which is how a missing value is written in a table of one column.
-    fn is_lone_empty_cell(&self) -> bool {
+    pub fn is_lone_empty_cell(&self) -> bool {
         self.raw() == b"\"\""
     }
 
@@ -138,6 +138,11 @@ pub(super) fn sample(text: &str, delimiter: u8) -> Vec<Row> {
         let comment = is_comment(&records.cells);
         plain_rows += usize::from(!comment);
         rows.push(Row { line: records.line(), comment, cells: records.cells.clone() });
+    }
+
+    // Beside rows of several cells, `""` is a blank row.
+    if rows.iter().rfind(|row| row.filled() > 0).is_some_and(|last| last.cells.len() > 1) {
+        rows.retain(|row| row.filled() > 0);
     }
 
     // When most rows start with `#`, it belongs to the data, as in a column of colours.

@@ -5,7 +5,10 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 use sketchmo::{Matrix, Model};
 
+use super::case::Case;
 use super::names::{self, Naming};
+use super::times::TimeFormat;
+use crate::error::Error;
 
 /// What a model must remember about its training table in order to read another like it.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,18 +45,27 @@ pub(super) enum Feature {
         name: String,
         values: Vec<String>,
         literal: bool,
+        #[serde(default, skip_serializing_if = "Case::is_kept")]
+        case: Case,
+    },
+    /// A date or a time, as a number of days.
+    Time {
+        name: String,
+        mean: f64,
+        format: TimeFormat,
     },
 }
 
 impl Feature {
     pub fn name(&self) -> &str {
-        let (Self::Number { name, .. } | Self::Category { name, .. }) = self;
+        let (Self::Number { name, .. } | Self::Category { name, .. } | Self::Time { name, .. }) =
+            self;
         name
     }
 
     pub fn width(&self) -> usize {
         match self {
-            Self::Number { .. } => 1,
+            Self::Number { .. } | Self::Time { .. } => 1,
             Self::Category { values, .. } => values.len(),
         }
     }
@@ -89,6 +101,38 @@ impl Schema {
             .fold(0, |best, j| if outputs[(row, j)] > outputs[(row, best)] { j } else { best })
     }
 
+    /// The schema as JSON, in the form that a model file holds it.
+    pub fn to_json(&self) -> String {
+        serde_json::json!(self.0).to_string()
+    }
+
+    /// Reads what [`to_json`](Self::to_json) wrote, in this release or an earlier one.
+    ///
+    /// # Errors
+    ///
+    /// If the text is not a schema.
+    pub fn from_json(json: &str) -> Result<Self, Error> {
+        let schema =
+            serde_json::from_str(json).map(Self).map_err(|error| Error::new("schema", error))?;
+        if !schema.is_sound() {
+            return Err(Error::new("schema", "its columns, features and targets do not agree"));
+        }
+        Ok(schema)
+    }
+
+    /// The names of the feature columns, if the training table had a header.
+    pub(crate) fn header_names(&self) -> Vec<String> {
+        let names = self.0.feature_names().filter(|_| self.0.naming == Naming::Header);
+        names.map(str::to_owned).collect()
+    }
+
+    /// Whether a reader of format version 1 would refuse it, or misread its training table.
+    pub(crate) fn needs_version_2(&self) -> bool {
+        self.0.features.iter().any(|feature| {
+            matches!(feature, Feature::Time { .. } | Feature::Category { case: Case::Merged, .. })
+        })
+    }
+
     /// Numeric features in order, and then the targets.
     pub(crate) fn by_position(model: &Model) -> Self {
         let names = names::by_position(model.points().ncols());
@@ -108,8 +152,7 @@ impl Schema {
         })
     }
 
-    /// Whether it is sound, and has the model's numbers of features and outputs.
-    pub(crate) fn fits(&self, model: &Model) -> bool {
+    fn is_sound(&self) -> bool {
         let Description { columns, features, targets, classes, .. } = &self.0;
         let mut unused: HashSet<_> = columns.iter().map(String::as_str).collect();
         let mut used = features.iter().map(Feature::name).chain(targets.iter().map(String::as_str));
@@ -117,8 +160,12 @@ impl Schema {
         let classes_are_sound =
             classes.as_ref().is_none_or(|classes| classes.len() > 1 && targets.len() == 1);
 
-        each_has_own_column
-            && classes_are_sound
+        each_has_own_column && classes_are_sound
+    }
+
+    /// Whether it is sound, and has the model's numbers of features and outputs.
+    pub(crate) fn fits(&self, model: &Model) -> bool {
+        self.is_sound()
             && self.feature_count() == model.points().ncols()
             && self.output_count() == model.coefficients().ncols()
     }

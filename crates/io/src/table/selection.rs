@@ -89,7 +89,8 @@ impl Selection {
         self
     }
 
-    /// Columns whose cells are categories whatever they look like, `7` and `NA` included.
+    /// Columns whose cells are categories just as they are written: `7`, `NA` and dates too, and
+    /// `Oslo` apart from `OSLO`.
     pub fn categorical(mut self, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.categorical = owned(columns);
         self
@@ -197,8 +198,8 @@ impl<'a> Claims<'a> {
         Ok(columns)
     }
 
-    /// The columns that no flag has named.
+    /// The columns that no flag has named, and that are used by default.
     fn free(&self) -> Vec<usize> {
-        (0..self.flags.len()).filter(|&column| self.flags[column].is_none()).collect()
+        (0..self.table.ordinary_columns()).filter(|&column| self.flags[column].is_none()).collect()
     }
 }

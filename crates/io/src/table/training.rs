@@ -22,6 +22,7 @@ pub struct Dataset {
     /// How the table became these numbers.
     pub schema: Schema,
     /// One row for each row that was kept, with an indicator column for each value of a text column.
+    /// A date is the number of days since the start of 1970.
     pub features: Matrix,
     /// One column for each target. Labels become a column of ±1 for each class; two classes need
     /// only the second's.
@@ -44,14 +45,9 @@ impl Table {
         notes: &mut Vec<String>,
     ) -> Result<Dataset, Error> {
         let roles = selection.roles(self)?;
-        if self.lacks_header() {
-            notes.push(format!(
-                "{}: no header was found, so the first row is data; --header reads it as names",
-                self.file
-            ));
-        }
+        self.doubt_first_row(notes)?;
 
-        let columns = Columns::read(self, &roles)?;
+        let columns = Columns::read(self, &roles, notes)?;
         let kept = keep_rows(self, &roles, &columns, selection.missing, notes)?;
         let rows = count_kept(&kept);
         let training = Training { table: self, roles, columns, kept, rows };
@@ -72,6 +68,24 @@ impl Table {
         let features = matrix(width, training.into_features(&schema))?;
         Ok(Dataset { schema, features, targets, weights })
     }
+
+    /// Tells if text has no header, and refuses it if its first row may well be one.
+    fn doubt_first_row(&self, notes: &mut Vec<String>) -> Result<(), Error> {
+        if let Some(doubt) = self.doubtful_first_row().filter(|_| !self.hints.version_1_rules) {
+            return Err(doubt);
+        }
+
+        if self.lacks_header() {
+            notes.push(format!(
+                "{}: no header was found, so the first row is data; --header reads it as names",
+                self.file
+            ));
+
+            // The last column would have been the target.
+            notes.extend(self.empty_column_note());
+        }
+        Ok(())
+    }
 }
 
 /// For each row, whether the rule for missing values keeps it.
@@ -87,7 +101,7 @@ fn keep_rows(
         let cannot_be_filled = rule == Missing::Fill && roles.of(column) != Role::Feature;
         let rule = if cannot_be_filled { Missing::Drop } else { rule };
         if let Some(text) = columns.texts.get(&column) {
-            sieve.apply(rule, column, text.missing_rows())?;
+            sieve.apply_to_text(rule, column, text)?;
         } else if let Some(numbers) = columns.numbers.get(&column) {
             sieve.apply(rule, column, numbers.missing_rows())?;
         }
@@ -115,9 +129,13 @@ impl Training<'_> {
         let names = &self.table.names;
         let mut features = Vec::new();
         for (&column, mean) in self.roles.features.iter().zip(self.feature_means()) {
-            features.push(match self.columns.texts.get(&column) {
-                Some(text) => self.category(column, text, notes)?,
-                None => Feature::Number { name: names[column].clone(), mean },
+            let name = names[column].clone();
+            features.push(if let Some(text) = self.columns.texts.get(&column) {
+                self.category(column, text, notes)?
+            } else if let Some(&format) = self.columns.times.get(&column) {
+                Feature::Time { name, mean, format }
+            } else {
+                Feature::Number { name, mean }
             });
         }
 
@@ -173,7 +191,8 @@ impl Training<'_> {
                 "the text is the same in every row, yet counts as a feature; --drop leaves it out";
             notes.push(self.table.column_note(column, remark));
         }
-        Ok(Feature::Category { name, values, literal })
+        let case = self.columns.cases.get(&column).copied().unwrap_or_default();
+        Ok(Feature::Category { name, values, literal, case })
     }
 
     /// Why `count` different values cannot be the categories of a column, if they cannot.
@@ -185,8 +204,8 @@ impl Training<'_> {
             Some(format!("{count} different values are over the limit of {}", limits::CATEGORIES))
         } else if nearly_all_differ(count, rows) && !declared {
             Some(format!(
-                "the text differs in nearly every row ({count} values in {rows}), as names, dates \
-                 and identifiers do"
+                "the text differs in nearly every row ({count} values in {rows}), as names and \
+                 identifiers do"
             ))
         } else {
             None
@@ -254,7 +273,7 @@ impl Training<'_> {
         let mut out = Vec::with_capacity(self.rows * schema.feature_count());
         for (column, feature) in self.roles.features.iter().zip(&schema.0.features) {
             match feature {
-                Feature::Number { mean, .. } => {
+                Feature::Number { mean, .. } | Feature::Time { mean, .. } => {
                     let numbers = self.columns.numbers.remove(column).unwrap_or_default();
                     numbers.append_to(&mut out, &self.kept, *mean);
                 }

@@ -2,9 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::case::{self, Case};
 use super::column::{Categories, Numbers, TextColumn};
 use super::grid::Table;
 use super::selection::{Role, Roles};
+use super::times::{TimeFormat, Times};
+use crate::date::{self, DateOrder};
 use crate::error::{Error, quoted};
 
 /// The columns in use, by their places in the table.
@@ -14,6 +17,10 @@ pub(super) struct Columns {
     pub plain_features: Option<Vec<f64>>,
     pub numbers: HashMap<usize, Numbers>,
     pub texts: HashMap<usize, Categories>,
+    /// For those of `numbers` that are dates or times, how they were written.
+    pub times: HashMap<usize, TimeFormat>,
+    /// For those of `texts` in which letter case is ignored, whether that merged any spellings.
+    pub cases: HashMap<usize, Case>,
 }
 
 enum Kind {
@@ -23,10 +30,11 @@ enum Kind {
 
 impl Columns {
     /// Reads every column in use as numbers, and then again as text those that prove to be text.
-    pub fn read(table: &Table, roles: &Roles) -> Result<Self, Error> {
+    pub fn read(table: &Table, roles: &Roles, notes: &mut Vec<String>) -> Result<Self, Error> {
         let used = roles.used();
         let any_declared = used.iter().any(|&column| roles.categorical[column]);
-        let mut plain_features = if any_declared { None } else { table.plain_numbers(&used)? };
+        let may_hold_text = any_declared || reads_compact_dates(table);
+        let mut plain_features = if may_hold_text { None } else { table.plain_numbers(&used)? };
 
         // The features come first, so what is left to judge is the end of `used`.
         let (rows, unjudged) = match &mut plain_features {
@@ -47,10 +55,77 @@ impl Columns {
             }
         }
 
-        let places = textual.iter().map(|column| column.place);
-        let texts = places.zip(table.categories(&textual)?).collect();
-        Ok(Self { rows, plain_features, numbers, texts })
+        let mut columns = Self {
+            rows,
+            plain_features,
+            numbers,
+            texts: HashMap::new(),
+            times: HashMap::new(),
+            cases: HashMap::new(),
+        };
+        columns.note_compact_dates(table, roles, notes);
+        for (column, text) in textual.iter().zip(table.categories(&textual)?) {
+            if column.literal || table.hints.version_1_rules {
+                columns.texts.insert(column.place, text);
+            } else {
+                columns.interpret(table, column.place, roles.of(column.place), text, notes)?;
+            }
+        }
+        Ok(columns)
     }
+
+    /// Adds a column of text as times if it is a feature that holds them, and else as categories.
+    fn interpret(
+        &mut self,
+        table: &Table,
+        column: usize,
+        role: Role,
+        mut text: Categories,
+        notes: &mut Vec<String>,
+    ) -> Result<(), Error> {
+        let times = Times::new(table, column, &text);
+        if role == Role::Feature && times.are_most_rows() {
+            let (days, format) = times.read(None, notes)?;
+            self.numbers.insert(column, days);
+            self.times.insert(column, format);
+            return Ok(());
+        }
+
+        let mut case = Case::Ignored;
+        if let Some(merged) = case::merge_spellings(&mut text) {
+            let name = quoted(&table.names[column]);
+            let remark = format!("{merged}; --categorical {name} keeps them apart");
+            notes.push(table.column_note(column, remark));
+            case = Case::Merged;
+        }
+        self.cases.insert(column, case);
+        self.texts.insert(column, text);
+        Ok(())
+    }
+
+    /// Tells of each feature that is read as numbers, but may hold dates such as 20240115.
+    fn note_compact_dates(&self, table: &Table, roles: &Roles, notes: &mut Vec<String>) {
+        for (place, column) in roles.features.iter().enumerate() {
+            let values = match &self.plain_features {
+                Some(all) => &all[place * self.rows..][..self.rows],
+                None => self.numbers.get(column).map_or(&[][..], |numbers| &numbers.values),
+            };
+            if are_compact_dates(values) {
+                let remark = "the cells are read as numbers, but look like dates; --date-order \
+                              ymd reads them as dates";
+                notes.push(table.column_note(*column, remark));
+            }
+        }
+    }
+}
+
+fn reads_compact_dates(table: &Table) -> bool {
+    table.hints.date_order == Some(DateOrder::YearFirst)
+}
+
+fn are_compact_dates(values: &[f64]) -> bool {
+    let mut present = values.iter().filter(|value| !value.is_nan()).peekable();
+    present.peek().is_some() && present.all(|&value| date::is_compact_date(value))
 }
 
 /// Judges a column by its role and its cells, and fails if they do not go together.
@@ -61,9 +136,15 @@ fn kind_of(table: &Table, roles: &Roles, column: usize, cells: &Numbers) -> Resu
         return Ok(Kind::Text);
     }
 
+    if role == Role::Feature && reads_compact_dates(table) && are_compact_dates(&cells.values) {
+        return Ok(Kind::Text);
+    }
+
     if cells.is_empty() {
         let cure = match role {
-            Role::Feature => "leave it out with --drop",
+            Role::Feature => {
+                "leave it out with --drop, or pass --categorical if NA or the like is a category"
+            }
             _ => "choose another with --target",
         };
         return Err(table.column_error(column, format_args!("the column has no values; {cure}")));
