@@ -105,7 +105,8 @@ impl Console {
             }
         }
 
-        let mut taken: Vec<_> = inputs.iter().filter_map(|path| real_name(path)).collect();
+        let input_files = inputs.iter().map(|path| sketchmo_io::split_part(path));
+        let mut taken: Vec<_> = input_files.filter_map(|(file, _)| real_name(file)).collect();
         for &path in outputs.iter().filter(|path| !is_stream(path)) {
             let file = real_name(path);
             if file.as_ref().is_some_and(|file| taken.contains(file)) {

@@ -10,7 +10,7 @@ use crate::run;
 
 pub fn predict(flags: &Predict, console: Console) -> Result<Status, Failure> {
     let output = flags.output.as_deref().unwrap_or(stream());
-    if has_extension(output, &["npy", "mtx", "xlsx", "json"]) {
+    if has_extension(output, &["npy", "mtx", "npz", "xlsx", "parquet", "json"]) {
         return Err(Failure::Usage(
             "predictions are written as CSV; end the name in .csv".to_owned(),
         ));
@@ -25,7 +25,8 @@ pub fn predict(flags: &Predict, console: Console) -> Result<Status, Failure> {
         return Err(Failure::Input(format!("{model} predicts labels, which have no --std")));
     }
     let inputs = console.noting(|notes| {
-        let table = flags.reading.reader(flags.max_memory).table(&flags.data, notes)?;
+        let table =
+            flags.reading.reader(flags.max_memory).for_model(&schema).table(&flags.data, notes)?;
         table.inputs(&schema, flags.missing.map(Into::into), notes)
     })?;
 

@@ -1,11 +1,15 @@
 #![doc = include_str!("../README.md")]
 
 mod atomic;
+#[cfg(feature = "binary-formats")]
+mod binary;
 mod checkpoint;
 mod container;
 mod date;
 mod encoding;
 mod error;
+mod expansion;
+mod gzip;
 mod libsvm;
 mod limits;
 mod market;
@@ -13,6 +17,7 @@ mod matrix;
 mod model;
 mod npy;
 mod number;
+mod parts;
 mod reader;
 mod source;
 mod table;
@@ -26,6 +31,7 @@ pub use error::Error;
 pub use matrix::StoredMatrix;
 pub use model::{check_storable, read_model, write_model};
 pub use number::Decimal;
+pub use parts::split_part;
 pub use reader::Reader;
 pub use table::{Column, Dataset, Inputs, Missing, Schema, Selection, Table};
 pub use write::{MatrixFormat, write_predictions, write_predictions_with_deviations};

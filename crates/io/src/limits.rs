@@ -26,18 +26,23 @@ const GIB: u128 = 1 << 30;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     bytes: u64,
+    is_given: bool,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { bytes: 256 << 30 }
+        Self { bytes: 256 << 30, is_given: false }
     }
 }
 
 impl Budget {
     /// The limit that a user has set.
     pub fn given(bytes: u64) -> Self {
-        Self { bytes }
+        Self { bytes, is_given: true }
+    }
+
+    pub fn users_limit(self) -> Option<u64> {
+        self.is_given.then_some(self.bytes)
     }
 
     /// Passes if `bytes` are within the budget and the system would grant them.

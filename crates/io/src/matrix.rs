@@ -8,9 +8,9 @@ use crate::limits::Budget;
 /// A matrix as its file stores it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum StoredMatrix {
-    /// From a table, a .npy file or a Matrix Market array.
+    /// From a table, a NumPy array or a Matrix Market array.
     Dense(Matrix),
-    /// From a Matrix Market coordinate file.
+    /// From a Matrix Market coordinate file, or one of SciPy's sparse matrices.
     Sparse(Sparse),
 }
 

@@ -42,6 +42,53 @@ pub(crate) fn read(file: &str, bytes: &[u8], budget: Budget) -> Result<Matrix, E
     Ok(matrix)
 }
 
+/// An array of any number of dimensions.
+#[cfg(feature = "binary-formats")]
+pub(crate) struct Flat {
+    pub shape: Vec<usize>,
+    /// In C order.
+    pub values: Vec<f64>,
+}
+
+/// Reads an array of any shape, which may be empty.
+#[cfg(feature = "binary-formats")]
+pub(crate) fn read_flat(file: &str, bytes: &[u8], budget: Budget) -> Result<Flat, Error> {
+    let fail = |problem: String| Error::new(file, problem);
+    let array = Array::parse(bytes).map_err(fail)?;
+    let element = array.element().map_err(fail)?;
+    array.check_length(element).map_err(fail)?;
+    let count = array.data.len() / element.bytes;
+    budget.allow_dense(file, count, 1, 2)?;
+
+    // In Fortran order the first index runs fastest, so an element's indices count the other way.
+    let Header { shape, layout, .. } = array.header;
+    let stored_at = |mut place: usize| {
+        if !layout.is_fortran() {
+            return place;
+        }
+        let mut stored = 0;
+        for side in shape.iter().rev() {
+            stored = stored * side + place % side;
+            place /= side;
+        }
+        stored
+    };
+    let values = (0..count).map(|place| element.at(array.data, stored_at(place))).collect();
+    Ok(Flat { shape, values })
+}
+
+/// Reads an array that holds one word of ASCII, as bytes or in UTF-32.
+#[cfg(feature = "binary-formats")]
+pub(crate) fn read_word(file: &str, bytes: &[u8]) -> Result<String, Error> {
+    let array = Array::parse(bytes).map_err(|problem| Error::new(file, problem))?;
+    Ok(array.data.iter().filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect())
+}
+
+/// The number whose bits in half precision are these.
+pub(crate) fn half(bits: u16) -> f64 {
+    half::f16::from_bits(bits).to_f64()
+}
+
 /// A file, divided into its header and the bytes of its elements.
 struct Array<'a> {
     header: Header,
@@ -62,7 +109,8 @@ impl<'a> Array<'a> {
                 );
             }
         };
-        let text = rest.get(..length as usize).ok_or("the .npy header is cut short")?;
+        let (text, data) =
+            rest.split_at_checked(length as usize).ok_or("the .npy header is cut short")?;
 
         // The library's parser backtracks on nested brackets, which a plain array never has.
         let brackets = text.iter().filter(|byte| b"{[(".contains(byte)).count();
@@ -70,8 +118,10 @@ impl<'a> Array<'a> {
             return Err(format!("the array has named fields or a damaged header; {CONVERT}"));
         }
 
-        let mut data = bytes;
-        let header = Header::from_reader(&mut data).map_err(|_| "the .npy header is damaged")?;
+        let preamble = &bytes[..bytes.len() - rest.len()];
+        let plain = [preamble, &without_python_2_marks(text)].concat();
+        let header =
+            Header::from_reader(&mut &plain[..]).map_err(|_| "the .npy header is damaged")?;
         Ok(Self { header, data })
     }
 
@@ -120,6 +170,19 @@ impl<'a> Array<'a> {
     }
 }
 
+/// Blanks the `L` of a long integer and the `u` of a Unicode string, as in `(4L, 4L)` and `u'<f8'`.
+fn without_python_2_marks(header: &[u8]) -> Vec<u8> {
+    let mut plain = header.to_vec();
+    for at in 1..header.len() {
+        match header[at - 1..=at] {
+            [b'0'..=b'9', b'L' | b'l'] => plain[at] = b' ',
+            [b'u', b'\''] => plain[at - 1] = b' ',
+            _ => {}
+        }
+    }
+    plain
+}
+
 /// How an array stores one number.
 #[derive(Clone, Copy)]
 struct Element {
@@ -134,6 +197,7 @@ impl Element {
         let big_endian = match order {
             ">" => true,
             "<" | "|" => false,
+            "=" => cfg!(target_endian = "big"),
             _ => return None,
         };
 
@@ -152,6 +216,10 @@ impl Element {
         Some(match code {
             "f8" => element!(f64),
             "f4" => element!(f32),
+            "f2" if big_endian => {
+                Self { bytes: 2, decode: |b| half(u16::from_be_bytes(leading(b))) }
+            }
+            "f2" => Self { bytes: 2, decode: |b| half(u16::from_le_bytes(leading(b))) },
             "i8" => element!(i64),
             "i4" => element!(i32),
             "i2" => element!(i16),

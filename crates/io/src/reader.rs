@@ -5,11 +5,14 @@ use std::path::Path;
 
 use sketchmo_linalg::Matrix;
 
+#[cfg(feature = "binary-formats")]
+use crate::binary::{self, Opened};
 use crate::date::DateOrder;
 use crate::error::Error;
 use crate::limits::Budget;
 use crate::matrix::StoredMatrix;
 use crate::number::Decimal;
+use crate::parts::{Parts, split_part};
 use crate::source::Source;
 use crate::table::{Column, Hints, Naming, Schema, Table};
 use crate::{encoding, libsvm, market, npy};
@@ -21,6 +24,7 @@ use crate::{encoding, libsvm, market, npy};
 #[derive(Clone, Debug, Default)]
 pub struct Reader {
     hints: Hints,
+    parts: Parts,
     budget: Budget,
     encoding: Option<String>,
 }
@@ -34,7 +38,7 @@ enum Shape {
 }
 
 enum Content {
-    Table(Table),
+    Table(Box<Table>),
     Matrix(StoredMatrix),
 }
 
@@ -81,6 +85,19 @@ impl Reader {
         self
     }
 
+    /// The sheet of a workbook, by its name or by its position from 1. The default is the only one
+    /// that holds a table.
+    pub fn sheet(mut self, sheet: &str) -> Self {
+        self.parts.sheet = Some(sheet.to_owned());
+        self
+    }
+
+    /// The array of a .npz file that has several. Those in a list such as `X,y` stand side by side.
+    pub fn array(mut self, names: &str) -> Self {
+        self.parts.arrays = Some(names.to_owned());
+        self
+    }
+
     /// Reads tables for the model with this schema: a first row that holds the names of its
     /// features is a header, even if they are numbers.
     pub fn for_model(mut self, schema: &Schema) -> Self {
@@ -95,22 +112,25 @@ impl Reader {
         self
     }
 
-    /// Refuses a file if its text or its numbers need more than this many bytes.
+    /// Refuses a file if its text or its numbers need more than this many bytes. It also replaces
+    /// the limit on how far a compressed file may expand.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.budget = Budget::given(bytes);
         self
     }
 
-    /// Reads a table from delimited text, LIBSVM, .npy or Matrix Market. `-` is standard input.
+    /// Reads a table from a file of any format. `-` is standard input, and `book.xlsx:Sales` or
+    /// `data.npz:X,y` names a sheet or arrays.
     ///
     /// # Errors
     ///
     /// If the file cannot be read, is malformed or ambiguous, or is over a limit.
     pub fn table(&self, path: impl AsRef<Path>, notes: &mut Vec<String>) -> Result<Table, Error> {
-        self.table_of(Source::open(path.as_ref(), self.budget)?, notes)
+        let (reader, source) = self.open(path.as_ref())?;
+        reader.table_of(source, notes)
     }
 
-    /// Reads a matrix from Matrix Market, .npy or delimited text. `-` is standard input.
+    /// Reads a matrix from a file of any format but LIBSVM, named as for [`table`](Self::table).
     ///
     /// # Errors
     ///
@@ -120,7 +140,8 @@ impl Reader {
         path: impl AsRef<Path>,
         notes: &mut Vec<String>,
     ) -> Result<StoredMatrix, Error> {
-        self.matrix_of(Source::open(path.as_ref(), self.budget)?, Shape::MayBeSquare, notes)
+        let (reader, source) = self.open(path.as_ref())?;
+        reader.matrix_of(source, Shape::MayBeSquare, notes)
     }
 
     /// Like [`table`](Self::table), for the content of a file called `name`.
@@ -171,15 +192,23 @@ impl Reader {
     ///
     /// As [`matrix`](Self::matrix), and if the dense form needs more memory than is allowed.
     pub fn dense(&self, path: impl AsRef<Path>, notes: &mut Vec<String>) -> Result<Matrix, Error> {
-        let source = Source::open(path.as_ref(), self.budget)?;
+        let (reader, source) = self.open(path.as_ref())?;
         let file = source.name.clone();
-        self.matrix_of(source, Shape::Any, notes)?.into_dense(&file, self.budget)
+        reader.matrix_of(source, Shape::Any, notes)?.into_dense(&file, self.budget)
+    }
+
+    /// The file at `path`, and a reader for the part of it that `path` names.
+    fn open(&self, path: &Path) -> Result<(Self, Source), Error> {
+        let (file, part) = split_part(path);
+        let mut reader = self.clone();
+        reader.parts.suffix = part.map(str::to_owned);
+        Ok((reader, Source::open(file, self.budget)?))
     }
 
     fn table_of(&self, source: Source, notes: &mut Vec<String>) -> Result<Table, Error> {
         let file = source.name.clone();
         match self.parse(source, notes)? {
-            Content::Table(table) => Ok(table),
+            Content::Table(table) => Ok(*table),
             Content::Matrix(matrix) => Table::of_numbers(
                 &file,
                 None,
@@ -222,7 +251,19 @@ impl Reader {
         Ok(matrix)
     }
 
-    fn parse(&self, mut source: Source, notes: &mut Vec<String>) -> Result<Content, Error> {
+    fn parse(&self, source: Source, notes: &mut Vec<String>) -> Result<Content, Error> {
+        #[cfg(feature = "binary-formats")]
+        let source = match binary::open(source, &self.parts, &self.hints, self.budget, notes)? {
+            Opened::Table(table) => return Ok(Content::Table(table)),
+            Opened::Matrix(matrix) => return Ok(Content::Matrix(matrix)),
+            Opened::Other(source) => source,
+        };
+        self.parts.refuse_suffix(&source.name)?;
+        self.parse_plain(source, notes)
+    }
+
+    /// Reads .npy, or one of the formats that are text.
+    fn parse_plain(&self, mut source: Source, notes: &mut Vec<String>) -> Result<Content, Error> {
         let file = source.name.clone();
         if source.bytes.starts_with(npy::MAGIC) {
             let matrix = npy::read(&file, &source.bytes, self.budget)?;
@@ -244,10 +285,13 @@ impl Reader {
             let text = String::from_utf8_lossy(&source.bytes);
             let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget, notes)?;
             return Table::of_numbers(&file, Some(names), values, &self.hints, self.budget)
+                .map(Box::new)
                 .map(Content::Table);
         }
 
         let text = encoding::decode(source, self.encoding.is_some(), notes)?;
-        Table::of_text(&file, text, &self.hints, self.budget, notes).map(Content::Table)
+        Table::of_text(&file, text, &self.hints, self.budget, notes)
+            .map(Box::new)
+            .map(Content::Table)
     }
 }

@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
-
 use crate::error::Error;
+use crate::expansion::Expansion;
+use crate::gzip;
 use crate::limits::{self, Budget};
 
-const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 /// The least by which a buffer grows.
 const SMALLEST_STEP: u64 = 4096;
 
@@ -24,18 +23,25 @@ struct Foreign {
 
 impl Foreign {
     const fn data(magic: &'static [u8], what: &'static str) -> Self {
-        Self { magic, offset: 0, what, cure: "save the data as CSV or .npy" }
+        Self { magic, offset: 0, what, cure: "save the data as CSV, Parquet, .xlsx or .npy" }
+    }
+
+    /// A format that is read, but not inside an archive, nor without the `binary-formats` feature.
+    const fn unread(magic: &'static [u8], what: &'static str) -> Self {
+        let cure =
+            "it is read only if it is not in an archive, and with the feature binary-formats";
+        Self { magic, offset: 0, what, cure }
     }
 
     const fn packed(magic: &'static [u8], offset: usize, what: &'static str) -> Self {
-        Self { magic, offset, what, cure: "unpack it first (only gzip is read directly)" }
+        Self { magic, offset, what, cure: "unpack it first (only gzip and zip are read directly)" }
     }
 }
 
 const FOREIGN: &[Foreign] = &[
-    Foreign::data(b"PK\x03\x04", "a zip archive, such as an .xlsx or .npz file"),
-    Foreign::data(b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    Foreign::data(b"PAR1\x15", "a Parquet file"),
+    Foreign::data(b"\xd0\xcf\x11\xe0", "an old (.xls) or encrypted Excel workbook"),
+    Foreign::unread(b"PK\x03\x04", "a zip archive, such as an .xlsx or .npz file"),
+    Foreign::unread(b"PAR1\x15", "a Parquet file"),
     Foreign::data(b"ARROW1\0", "an Arrow file"),
     Foreign::data(b"\x89HDF", "an HDF5 file"),
     Foreign::data(b"MATLAB 5.0 MAT", "a MATLAB file"),
@@ -73,11 +79,8 @@ impl Source {
     }
 
     pub fn new(name: &str, mut bytes: Vec<u8>, budget: Budget) -> Result<Self, Error> {
-        if bytes.starts_with(GZIP_MAGIC) {
-            bytes = slurp(name, MultiGzDecoder::new(&bytes[..]), 0, budget).map_err(|error| {
-                let Error::Io { cause, .. } = error else { return error };
-                Error::new(name, format_args!("the gzip data is damaged or cut short ({cause})"))
-            })?;
+        if bytes.starts_with(gzip::MAGIC) {
+            bytes = gunzip(name, &bytes, budget)?;
         }
 
         if bytes.is_empty() {
@@ -95,6 +98,19 @@ impl Source {
         }
         Ok(())
     }
+}
+
+fn gunzip(name: &str, packed: &[u8], budget: Budget) -> Result<Vec<u8>, Error> {
+    // One byte more than is allowed shows that there are too many.
+    let expansion = Expansion::new(packed.len(), budget);
+    let content = gzip::Members::new(packed).take(expansion.most_bytes.saturating_add(1));
+
+    let bytes = slurp(name, content, 0, budget).map_err(|error| {
+        let Error::Io { cause, .. } = error else { return error };
+        Error::new(name, format_args!("the gzip data is damaged or cut short ({cause})"))
+    })?;
+    expansion.allow(name, bytes.len() as u128)?;
+    Ok(bytes)
 }
 
 /// Reads to the end, asking the budget before each growth of the buffer.

@@ -42,6 +42,7 @@ const SOLVE_EXAMPLES: &str = "\
 Examples:
   sketchmo solve A.mtx b.mtx -o x.mtx
   sketchmo solve A.npy b.npy --ridge 0.01 --tol 1e-10 -o x.npy --json
+  sketchmo solve system.npz:A system.npz:b -o x.npy
   sketchmo solve A.mtx b.csv --method cd --block-size 16 --batch-size 8 --momentum nag --plot run.svg";
 
 const COMPLETIONS_EXAMPLES: &str = "\
@@ -81,7 +82,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Fit {
-    /// The table: CSV or other delimited text, LIBSVM or .npy, plain or gzipped; - is standard input
+    /// The table: CSV or other text, Parquet, .xlsx, LIBSVM, .npy or .npz; - is standard input
     pub data: PathBuf,
     /// Write the model to this file
     #[arg(long, short, value_name = "MODEL")]
@@ -111,7 +112,7 @@ pub struct Columns {
     /// Leave these columns out
     #[arg(long, value_name = "COL,…")]
     pub drop: Vec<String>,
-    /// Give these columns one indicator per value, even if they hold numbers
+    /// Give these columns one indicator per value as written: numbers, dates, NA, letter case
     #[arg(long, value_name = "COL,…")]
     pub categorical: Vec<String>,
     /// The column that holds each row's weight
@@ -216,7 +217,7 @@ pub struct ErrorBarFlags {
 
 #[derive(Args)]
 pub struct Solve {
-    /// The matrix A: Matrix Market, .npy or CSV, plain or gzipped; - is standard input
+    /// The matrix A: Matrix Market, .npy, .npz, CSV, Parquet or .xlsx; - is standard input
     pub matrix: PathBuf,
     /// The right-hand side b, or several as columns, in any of the same formats
     pub rhs: PathBuf,

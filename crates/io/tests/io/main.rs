@@ -1,5 +1,9 @@
 //! The readers and writers, through their public interface.
 
+mod dates;
+mod doubts;
+#[cfg(feature = "binary-formats")]
+mod formats;
 mod matrices;
 mod peers;
 mod properties;

@@ -7,6 +7,8 @@ use sketchmo_io::{Decimal, Reader};
 use crate::{assert_refused, matrix, rows, table};
 
 const GENERAL: &str = "%%MatrixMarket matrix coordinate real general\n";
+/// The bits of 1, −2, 3 and 4 in half precision.
+const HALVES: [u16; 4] = [0x3c00, 0xc000, 0x4200, 0x4400];
 
 fn npy(descriptor: &str, fortran: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header =
@@ -69,6 +71,9 @@ fn npy_is_read_in_either_order_and_any_real_type() {
         npy("'<f8'", "False", "(2, 2)", &[1.0, -2.0, 3.0, 4.0].map(f64::to_le_bytes).concat()),
         npy("'>f4'", "True", "(2, 2)", &[1.0, 3.0, -2.0, 4.0].map(f32::to_be_bytes).concat()),
         npy("'<i8'", "False", "(2, 2)", &[1, -2, 3, 4].map(i64::to_le_bytes).concat()),
+        npy("'<f2'", "False", "(2, 2)", &HALVES.map(u16::to_le_bytes).concat()),
+        npy("'>f2'", "False", "(2, 2)", &HALVES.map(u16::to_be_bytes).concat()),
+        npy("u'|i1'", "False", "(2L, 2L)", &[1, 254, 3, 4]),
         npy("'|i1'", "False", "(2, 2)", &[1, 254, 3, 4]),
     ] {
         assert_eq!(matrix(&Reader::new(), bytes).unwrap(), expected);
@@ -120,4 +125,16 @@ fn input_that_expands_past_the_memory_limit_is_refused() {
     assert_refused(matrix(&reader, &packed), &["--max-memory", "1.0 MiB"]);
     assert_refused(matrix(&Reader::new(), &packed[..packed.len() / 2]), &["cut short"]);
     assert_refused(table(&reader, "1 1000000:1\n".repeat(1000)), &["1000 × 1000001"]);
+}
+
+#[test]
+fn gzip_may_have_several_members_and_zeros_after_each() {
+    let member = |text: &str, padding: usize| {
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        gzip.write_all(text.as_bytes()).unwrap();
+        [gzip.finish().unwrap(), vec![0; padding]].concat()
+    };
+    let padded = [member("1\n", 0), member("2\n", 3), member("3\n", 512)].concat();
+    assert_eq!(matrix(&Reader::new(), &padded).unwrap().as_slice(), [1.0, 2.0, 3.0]);
+    assert_refused(matrix(&Reader::new(), [padded, b"4\n".into()].concat()), &["damaged"]);
 }
