@@ -1,7 +1,7 @@
 //! `sketchmo fit`: read the table, pick or learn the kernel, solve, score, and write the model.
 
 use sketchmo::{Family, KernelRidge, Model, Stop};
-use sketchmo_io::{Dataset, Schema, Selection};
+use sketchmo_io::{Dataset, Reader, Schema, Selection};
 
 use crate::args::{Columns, Fit, ModelFlags};
 use crate::console::Console;
@@ -18,7 +18,8 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
     let files = Files { inputs: &[&flags.data], output: flags.output.as_deref() };
     let mut run = Run::prepare(&flags.solver, files, console, signals)?;
 
-    let Dataset { schema, features, targets, weights, .. } = read_dataset(flags, console)?;
+    let reader = run.reader(&flags.reading);
+    let Dataset { schema, features, targets, weights, .. } = read_dataset(flags, &reader, console)?;
     if flags.output.is_some() {
         sketchmo_io::check_storable(&flags.data, &schema)?;
     }
@@ -87,8 +88,11 @@ fn fit_as_given(
     Ok(fit)
 }
 
-fn read_dataset(flags: &Fit, console: Console) -> Result<Dataset, sketchmo_io::Error> {
-    let reader = flags.reading.reader(flags.solver.max_memory);
+fn read_dataset(
+    flags: &Fit,
+    reader: &Reader,
+    console: Console,
+) -> Result<Dataset, sketchmo_io::Error> {
     console.noting(|notes| {
         let table = reader.table(&flags.data, notes)?;
         table.dataset(&selection(&flags.columns, table.names()), notes)

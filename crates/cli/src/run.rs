@@ -7,9 +7,10 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use sketchmo::{Control, Matrix, Options, Progress, Report, Snapshot, Stop};
+use sketchmo_io::Reader;
 
 use crate::advice::{Delivery, advice};
-use crate::args::Solver;
+use crate::args::{Reading, Solver};
 use crate::console::{Console, has_extension, is_stream};
 use crate::failure::{Failure, Status};
 use crate::history::{History, Point};
@@ -20,6 +21,9 @@ use crate::{plot, ranks, system};
 
 /// The array in which a checkpoint keeps the history.
 const HISTORY: &str = "command.history";
+/// The array that holds the version of the rules by which the input was read, if that is not 1.
+const READING_RULES: &str = "command.reading";
+const NEWEST_READING_RULES: f64 = 2.0;
 
 /// What a command reads, and where its result goes.
 pub struct Files<'inputs, 'output> {
@@ -86,6 +90,17 @@ impl<'a> Run<'a> {
             history,
             bars: Vec::new(),
         })
+    }
+
+    /// A reader that makes of the input what the run of the checkpoint did, if there is one.
+    pub fn reader(&mut self, flags: &Reading) -> Reader {
+        let reader = flags.reader(self.flags.max_memory);
+        if self.resumed.is_some() && self.recall(READING_RULES).is_none() {
+            return reader.version_1_rules();
+        }
+
+        self.remember(READING_RULES, vec![NEWEST_READING_RULES]);
+        reader
     }
 
     /// Puts an array in every checkpoint.

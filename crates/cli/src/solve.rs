@@ -24,7 +24,7 @@ pub fn solve(flags: &Solve, console: Console, signals: Signals) -> Result<Status
     inputs.extend(protected_start);
     let mut run = Run::prepare(&flags.solver, Files { inputs: &inputs, output }, console, signals)?;
 
-    let reader = flags.reading.reader(flags.solver.max_memory);
+    let reader = run.reader(&flags.reading);
     let stored = console.noting(|notes| reader.matrix(&flags.matrix, notes))?;
     let a: &dyn Operator = match &stored {
         StoredMatrix::Dense(matrix) => {

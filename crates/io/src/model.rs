@@ -49,7 +49,8 @@ pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) 
         content.degree = Some(degree);
         content.coef0 = Some(coef0);
     }
-    container::write(out, VERSION_1, content, &arrays_of(model))
+    let format = if schema.is_some_and(Schema::needs_version_2) { VERSION_2 } else { VERSION_1 };
+    container::write(out, format, content, &arrays_of(model))
 }
 
 /// Checks, before a fit is spent on it, that a model of the table `file` can be written.

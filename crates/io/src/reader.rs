@@ -105,8 +105,8 @@ impl Reader {
         self
     }
 
-    /// Makes data sets as release 0.1.0 did, so that its checkpoints resume: dates are categories,
-    /// each spelling is one of its own, and a first row of numbers is data.
+    /// Reads as release 0.1.0 did, so that its checkpoints resume: dates are categories, each
+    /// spelling is one of its own, a first row of numbers is data, and an empty last column is none.
     pub fn version_1_rules(mut self) -> Self {
         self.hints.version_1_rules = true;
         self
@@ -232,13 +232,13 @@ impl Reader {
         let matrix = match reader.parse(source, notes)? {
             Content::Table(table) if table.naming == Naming::Indices => {
                 let problem = "a LIBSVM file holds a data set; a matrix is read from Matrix \
-                               Market, .npy or CSV";
+                               Market, .npy, .npz, CSV, Parquet or .xlsx";
                 return Err(Error::new(file, problem));
             }
             Content::Table(table) => {
                 let mut remarks = Vec::new();
                 let matrix = table.to_matrix(&mut remarks)?;
-                if shape == Shape::MayBeSquare {
+                if shape == Shape::MayBeSquare && !self.hints.version_1_rules {
                     table.refuse_square_with_empty_column(&matrix)?;
                 }
                 notes.extend(remarks);

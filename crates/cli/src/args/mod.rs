@@ -8,7 +8,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use self::reading::{MissingRule, Reading};
+use self::reading::MissingRule;
+pub use self::reading::Reading;
 pub use self::solver::Solver;
 
 const KERNELS: [&str; 7] =

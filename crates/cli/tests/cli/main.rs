@@ -1,5 +1,6 @@
 //! The `sketchmo` command, run as its users run it.
 
+mod files;
 mod fit;
 mod launchers;
 mod learning;

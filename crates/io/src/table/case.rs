@@ -1,6 +1,6 @@
 //! Categories that differ only in letter case, or in the spaces between their words.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -38,6 +38,11 @@ fn key(value: &str) -> String {
     // Through upper case, so that ß meets SS and ς meets σ. The Turkish İ leaves a dot to remove.
     let folded = value.to_uppercase().to_lowercase().replace("i\u{307}", "i");
     folded.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn has_several_spellings(text: &Categories) -> bool {
+    let keys: HashSet<_> = text.values.iter().map(|value| key(value)).collect();
+    keys.len() < text.values.len()
 }
 
 /// Gives each category its commonest spelling in all rows. If any had several, returns a remark

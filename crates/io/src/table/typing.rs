@@ -65,7 +65,10 @@ impl Columns {
         };
         columns.note_compact_dates(table, roles, notes);
         for (column, text) in textual.iter().zip(table.categories(&textual)?) {
-            if column.literal || table.hints.version_1_rules {
+            if column.literal {
+                columns.texts.insert(column.place, text);
+            } else if table.hints.version_1_rules {
+                note_version_1_rules(table, column.place, &text, notes);
                 columns.texts.insert(column.place, text);
             } else {
                 columns.interpret(table, column.place, roles.of(column.place), text, notes)?;
@@ -117,6 +120,23 @@ impl Columns {
             }
         }
     }
+}
+
+/// Tells if a column of text would be read in another way by a run that starts afresh.
+fn note_version_1_rules(table: &Table, column: usize, text: &Categories, notes: &mut Vec<String>) {
+    let difference = if Times::new(table, column, text).are_most_rows() {
+        "each date is a category"
+    } else if case::has_several_spellings(text) {
+        "spellings that differ in case are kept apart"
+    } else {
+        return;
+    };
+
+    let remark = format!(
+        "{difference}, as in the release that wrote the checkpoint; delete it to fit by today's \
+         rules"
+    );
+    notes.push(table.column_note(column, remark));
 }
 
 fn reads_compact_dates(table: &Table) -> bool {

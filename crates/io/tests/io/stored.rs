@@ -42,6 +42,34 @@ fn the_version_1_model_predicts_the_hand_value() {
 }
 
 #[test]
+fn a_version_1_model_keeps_its_dates_as_categories_and_its_spellings_apart() {
+    let (_, schema) = read_model(fixture("version-1-text.model")).unwrap();
+    let new = table(&Reader::new(), "day,city\n2024-01-02,OSLO\n2024-01-03,oslo\n").unwrap();
+    let inputs = new.inputs(&schema, None, &mut Vec::new()).unwrap();
+
+    // The indicators are of the two days, and then of Lima, OSLO and Oslo.
+    assert_eq!(inputs.features, rows(&[[0.0, 1.0, 0.0, 1.0, 0.0], [0.0; 5]]));
+}
+
+#[test]
+fn a_model_has_version_2_only_if_version_1_would_misread_it() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (text, version) in [
+        ("k,y,z\nLima,1,1\nOslo,2,2\n", 1),
+        ("k,y,z\nLima,1,1\nOslo,2,2\nOSLO,3,3\n", 2),
+        ("day,x,y,z\n2024-01-15,1,1,1\n", 2),
+    ] {
+        let schema = dataset(text, &Selection::new().target(["y", "z"])).unwrap().schema;
+        let mut bytes = Vec::new();
+        write_model(&mut bytes, &model(Family::Rbf), Some(&schema)).unwrap();
+        assert!(String::from_utf8_lossy(&bytes).contains(&format!(r#"version\":{version}"#)));
+
+        fs::write(&file, bytes).unwrap();
+        assert_eq!(read_model(&file).unwrap().1, schema);
+    }
+}
+
+#[test]
 fn the_version_1_checkpoint_resumes_its_own_run_only() {
     // The state after one iteration of CG, which ends in as many iterations as there are unknowns.
     let snapshot = read_checkpoint(fixture("version-1.checkpoint")).unwrap();
