@@ -7,6 +7,7 @@
 
 mod call;
 mod convert;
+mod frames;
 mod gaussian_process;
 mod kernel_ridge;
 mod settings;
@@ -22,6 +23,8 @@ mod _core {
 
     #[pymodule_export]
     use crate::call::Call;
+    #[pymodule_export]
+    use crate::frames::read_frame;
     #[pymodule_export]
     use crate::gaussian_process::{check_options, deviations, learn, marginal_loss, pick_kernel};
     #[pymodule_export]

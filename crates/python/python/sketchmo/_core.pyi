@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, final
+from typing import Any, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ __all__ = [
     "marginal_loss",
     "pick_kernel",
     "predict",
+    "read_frame",
     "solve",
     "solve_regularised",
 ]
@@ -39,6 +40,16 @@ class Call:
     ) -> Call: ...
     def cancel(self) -> None: ...
 
+@type_check_only
+class _Reading(TypedDict):
+    features: _Floats
+    schema: str
+    sources: list[str]
+    notes: list[str]
+
+def read_frame(
+    call: Call, columns: list[tuple[str, _Floats | list[str]]], rows: int, schema: str | None
+) -> _Reading: ...
 def solve(
     call: Call,
     a: _Floats | Compressed,

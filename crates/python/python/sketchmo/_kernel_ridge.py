@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ._deviations import RidgeModel
 from ._dual import Dual, predict
+from ._frames import for_each_feature, new_rows, training_rows
 from ._inputs import Floats, columns, floats, one_for_each
 from ._kernels import Kernel
 from ._options import SolverOptions
@@ -63,7 +64,7 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
     intercept_ : float or ndarray of shape (n_targets,)
         Zero unless `fit_intercept` is set.
     X_fit_ : ndarray or sparse matrix of shape (n_samples, n_features)
-        The training rows, or the precomputed kernel matrix.
+        The training rows as numbers, or the precomputed kernel matrix.
     report_ : Report
         How the solve went. With several alphas: the worst solve, with the work of all.
     n_features_in_ : int
@@ -113,7 +114,8 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_samples, n_features)
-            The training rows, or their kernel matrix if `kernel` is "precomputed".
+            The training rows, or their kernel matrix if `kernel` is "precomputed". In a DataFrame,
+            a date is a number of days, and a column of text has an indicator for each value.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets.
         sample_weight : float or array-like of shape (n_samples,), default=None
@@ -123,7 +125,7 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        X, y = validate_data(
+        X, y = training_rows(
             self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True, y_numeric=True
         )
         given = floats("y", y, (1, 2))
@@ -174,7 +176,7 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         std : ndarray of the same shape, with `return_std`
         """
         check_is_fitted(self, "dual_coef_")
-        X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        X = new_rows(self, X, accept_sparse="csr", dtype=np.float64)
         coefficients = floats("dual_coef_", self.dual_coef_, (1, 2))
 
         worker = Worker(threads(self.n_jobs))
@@ -202,7 +204,8 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return model.deviations(coefficients, alphas, X)
 
     def _kernel(self) -> Kernel:
-        return Kernel(self.kernel, self.gamma, self.degree, self.coef0, self.kernel_params)
+        gamma = for_each_feature(self, self.gamma)
+        return Kernel(self.kernel, gamma, self.degree, self.coef0, self.kernel_params)
 
 
 def _weights(sample_weight: ArrayLike | None, rows: int) -> Floats:
