@@ -39,11 +39,8 @@ impl Expansion {
         let limit = if self.is_users_limit {
             "the limit (--max-memory)"
         } else {
-            "the limit for a file of its size; if it is sound, allow more with --max-memory"
+            "the limit for that much; if the file is sound, allow more with --max-memory"
         };
-        Err(Error::new(
-            file,
-            format_args!("the file expands from {packed} to over {most}, {limit}"),
-        ))
+        Err(Error::new(file, format_args!("{packed} of it expands to over {most}, {limit}")))
     }
 }

@@ -14,6 +14,11 @@ impl<'a> Members<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { current: GzDecoder::new(bytes) }
     }
+
+    /// The compressed bytes that are still to be read.
+    pub fn bytes_left(&self) -> usize {
+        self.current.get_ref().len()
+    }
 }
 
 impl Read for Members<'_> {

@@ -16,7 +16,7 @@ pub(crate) const CATEGORIES: usize = 10_000;
 /// The bytes of a sparse matrix for each entry: a triplet, and both compressed forms.
 const SPARSE_ENTRY_BYTES: u128 = 48;
 /// The same for each row and each column, which have offsets in the compressed forms.
-const SPARSE_SIDE_BYTES: u128 = 16;
+pub(crate) const SPARSE_SIDE_BYTES: u128 = 16;
 
 const KIB: u128 = 1 << 10;
 const MIB: u128 = 1 << 20;

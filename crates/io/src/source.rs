@@ -73,6 +73,12 @@ impl Source {
         }
 
         let name = path.display().to_string();
+        if path.is_dir() && path.extension().is_some_and(|extension| extension == "parquet") {
+            let problem = "this is a folder of Parquet files; name one of them, or join them, as \
+                           pandas.read_parquet(folder).to_parquet(file) does";
+            return Err(Error::new(name, problem));
+        }
+
         let file = File::open(path).map_err(|cause| Error::reading(&name, cause))?;
         let length = file.metadata().map_or(0, |metadata| metadata.len());
         Self::new(&name, slurp(&name, file, length, budget)?, budget)
@@ -101,16 +107,40 @@ impl Source {
 }
 
 fn gunzip(name: &str, packed: &[u8], budget: Budget) -> Result<Vec<u8>, Error> {
-    // One byte more than is allowed shows that there are too many.
-    let expansion = Expansion::new(packed.len(), budget);
-    let content = gzip::Members::new(packed).take(expansion.most_bytes.saturating_add(1));
+    let members = gzip::Members::new(packed);
+    let mut content = Inflating { members, packed_bytes: packed.len(), produced: 0, budget };
 
-    let bytes = slurp(name, content, 0, budget).map_err(|error| {
+    let bytes = slurp(name, &mut content, 0, budget).map_err(|error| {
         let Error::Io { cause, .. } = error else { return error };
         Error::new(name, format_args!("the gzip data is damaged or cut short ({cause})"))
     })?;
-    expansion.allow(name, bytes.len() as u128)?;
+    content.expansion().allow(name, content.produced.into())?;
     Ok(bytes)
+}
+
+/// The content of a gzip file, which ends early once it is too large for the part read so far. A
+/// long bomb is thus refused as soon as a short one.
+struct Inflating<'a> {
+    members: gzip::Members<'a>,
+    packed_bytes: usize,
+    produced: u64,
+    budget: Budget,
+}
+
+impl Inflating<'_> {
+    fn expansion(&self) -> Expansion {
+        Expansion::new(self.packed_bytes - self.members.bytes_left(), self.budget)
+    }
+}
+
+impl Read for Inflating<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        // One byte more than is allowed shows that there are too many.
+        let room = self.expansion().most_bytes.saturating_add(1) - self.produced;
+        let count = (&mut self.members).take(room).read(out)?;
+        self.produced += count as u64;
+        Ok(count)
+    }
 }
 
 /// Reads to the end, asking the budget before each growth of the buffer.

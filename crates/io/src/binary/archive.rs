@@ -81,6 +81,11 @@ impl<'a> Archive<'a> {
         members.into_iter().try_for_each(|member| self.unpack(member, &mut io::sink()))
     }
 
+    /// Passes if a member may describe something of this size without holding it.
+    pub fn allow_claim(&self, bytes: u128) -> Result<(), Error> {
+        self.expansion.allow(self.file, bytes)
+    }
+
     fn allow(&self, bytes: u128, copies: u128) -> Result<(), Error> {
         self.expansion.allow(self.file, bytes)?;
         self.budget.allow(self.file, "unpacking the file", copies * bytes)

@@ -23,6 +23,11 @@ pub(super) fn instant(nanos: i128, is_utc: bool) -> String {
     text
 }
 
+/// The first day of a month, from the months since the start of 1970.
+pub(super) fn month(months: i128) -> String {
+    format!("{:04}-{:02}-01", 1970 + months.div_euclid(12), 1 + months.rem_euclid(12))
+}
+
 /// A duration, or a time of day, from its nanoseconds.
 pub(super) fn duration(nanos: i128) -> String {
     match nanos.div_euclid(NANOS_IN_DAY) {

@@ -8,9 +8,9 @@ use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::iso::NANOS_IN_SECOND;
+use super::iso::{NANOS_IN_DAY, NANOS_IN_SECOND};
 use super::pages::damage;
-use super::parquet_column::{MICROSECOND, MILLISECOND, ParquetFile, damaged};
+use super::parquet_column::{MICROSECOND, MILLISECOND, Meaning, ParquetFile, damaged};
 use crate::error::Error;
 use crate::expansion::Expansion;
 use crate::limits::{self, Budget};
@@ -62,9 +62,7 @@ pub(super) fn read(
     let rows = checked_rows(&file, &fields, budget)?;
     let read_field = |field: Field| {
         let column = match field.leaf {
-            Some(leaf) => {
-                file.column(leaf, rows, pandas.duration_units.get(&field.name).copied())?
-            }
+            Some(leaf) => file.column(leaf, rows, pandas.meanings.get(&field.name).copied())?,
             None => Column::unreadable(rows, "lists or structures".to_owned()),
         };
         Ok((field.name, column))
@@ -119,8 +117,8 @@ fn checked_rows(file: &ParquetFile, fields: &[Field], budget: Budget) -> Result<
 #[derive(Default)]
 struct Pandas {
     index: HashSet<String>,
-    /// The nanoseconds in the unit of each column of durations.
-    duration_units: HashMap<String, i128>,
+    /// The columns of durations and periods, which Parquet takes for plain integers.
+    meanings: HashMap<String, Meaning>,
 }
 
 impl Pandas {
@@ -135,17 +133,26 @@ impl Pandas {
         // An index that only counts is described by an object, and has no column.
         let list = |key: &str| json[key].as_array().into_iter().flatten();
         let index = list("index_columns").filter_map(Value::as_str).map(str::to_owned).collect();
-        Self { index, duration_units: list("columns").filter_map(duration_unit).collect() }
+        Self { index, meanings: list("columns").filter_map(meaning).collect() }
     }
 }
 
-fn duration_unit(column: &Value) -> Option<(String, i128)> {
-    let unit = match column["numpy_type"].as_str()? {
-        "timedelta64[s]" => NANOS_IN_SECOND,
-        "timedelta64[ms]" => MILLISECOND,
-        "timedelta64[us]" => MICROSECOND,
-        "timedelta64[ns]" => 1,
+fn meaning(column: &Value) -> Option<(String, Meaning)> {
+    let duration = |unit| Meaning::Duration { unit };
+    let instant = |unit| Meaning::Instant { unit, is_utc: false };
+
+    let meaning = match column["numpy_type"].as_str()? {
+        "timedelta64[s]" => duration(NANOS_IN_SECOND),
+        "timedelta64[ms]" => duration(MILLISECOND),
+        "timedelta64[us]" => duration(MICROSECOND),
+        "timedelta64[ns]" => duration(1),
+        "period[s]" => instant(NANOS_IN_SECOND),
+        "period[min]" => instant(60 * NANOS_IN_SECOND),
+        "period[h]" => instant(3600 * NANOS_IN_SECOND),
+        "period[D]" => instant(NANOS_IN_DAY),
+        "period[M]" => Meaning::Period { months: 1 },
+        "period[Q-DEC]" => Meaning::Period { months: 3 },
         _ => return None,
     };
-    Some((column["field_name"].as_str()?.to_owned(), unit))
+    Some((column["field_name"].as_str()?.to_owned(), meaning))
 }

@@ -41,12 +41,13 @@ pub(super) struct ParquetFile {
 
 /// What the stored values of a column stand for. A unit is in nanoseconds.
 #[derive(Clone, Copy)]
-enum Meaning {
+pub(super) enum Meaning {
     Plain,
     Unsigned,
     Decimal { scale: i32 },
     Instant { unit: i128, is_utc: bool },
     Duration { unit: i128 },
+    Period { months: i128 },
     Half,
 }
 
@@ -85,6 +86,7 @@ impl Meaning {
         let text = match self {
             Self::Instant { unit, is_utc } => iso::instant(signed * unit, is_utc),
             Self::Duration { unit } => iso::duration(signed * unit),
+            Self::Period { months } => iso::month(signed * months),
             Self::Decimal { scale } => {
                 // Through its digits, so that it is rounded once.
                 let digits = format!("{signed}e{}", -i64::from(scale));
@@ -148,18 +150,15 @@ impl Cells {
 }
 
 impl ParquetFile {
-    /// Reads a column that is not nested. pandas gives the unit of one that holds durations.
+    /// Reads a column that is not nested. Only pandas knows the meaning of some.
     pub fn column(
         &self,
         leaf: usize,
         rows: usize,
-        duration_unit: Option<i128>,
+        meaning_in_pandas: Option<Meaning>,
     ) -> Result<Column, Error> {
         let descriptor = self.descriptor(leaf);
-        let meaning = match duration_unit {
-            Some(unit) => Meaning::Duration { unit },
-            None => Meaning::of(&descriptor),
-        };
+        let meaning = meaning_in_pandas.unwrap_or_else(|| Meaning::of(&descriptor));
 
         let cells = match descriptor.physical_type() {
             Type::BOOLEAN => self.cells::<BoolType>(leaf, &|&truth| {

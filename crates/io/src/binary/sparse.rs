@@ -29,6 +29,7 @@ pub(super) fn read(archive: &mut Archive<'_>, budget: Budget) -> Result<Sparse, 
     };
     limits::check_sides(rows as u64, columns as u64)
         .map_err(|problem| Error::new(file, problem))?;
+    arrays.archive.allow_claim(limits::SPARSE_SIDE_BYTES * (rows + columns) as u128)?;
     let data = arrays.numbers("data")?;
     budget.allow_sparse(file, rows, columns, data.values.len())?;
 

@@ -83,6 +83,41 @@ pub(super) fn take(rest: &mut &[Token<'_>]) -> Option<Clock> {
     Some(Clock { nanos, zone: take_zone(rest)? })
 }
 
+/// Spells with colons a time that follows a date without them: `10.30`, `10h30`, `_10-30-00`,
+/// `_103000`, `T10`. A zone by itself is at midnight.
+pub(super) fn with_colons<'a>(tokens: &[Token<'a>]) -> Option<Vec<Token<'a>>> {
+    use Token::Number as N;
+
+    let (joint, tokens) = match tokens {
+        [joint @ (Mark('_' | '-' | ',') | Word("t")), rest @ ..] => (Some(*joint), rest),
+        _ => (None, tokens),
+    };
+    let zero = N(Number { value: 0, digits: 2 });
+    let colon = Mark(':');
+
+    let (time, rest) = match *tokens {
+        [N(Number { digits: 3.., .. }), Mark('.' | '-'), N(_), ..] => return None,
+        [h @ N(_), Mark('.' | '-'), m @ N(_), Mark('.' | '-'), s @ N(_), ref rest @ ..] => {
+            (vec![h, colon, m, colon, s], rest)
+        }
+        [h @ N(Number { digits: 1 | 2, .. }), Mark('.') | Word("h"), m @ N(_), ref rest @ ..] => {
+            (vec![h, colon, m], rest)
+        }
+        [run @ N(Number { digits: 6, .. }), ref rest @ ..] => (vec![Word("t"), run], rest),
+
+        // After a hyphen, four digits are likelier to be a serial number.
+        [run @ N(Number { digits: 4, .. }), ref rest @ ..] if joint != Some(Mark('-')) => {
+            (vec![Word("t"), run], rest)
+        }
+        [h @ N(Number { digits: 2, .. }), ref rest @ ..] if joint == Some(Word("t")) => {
+            (vec![h], rest)
+        }
+        [Word("z" | "utc" | "gmt") | Mark('+'), ..] if joint.is_none() => (vec![zero], tokens),
+        _ => return None,
+    };
+    Some([&time, rest].concat())
+}
+
 /// The hours, minutes and seconds.
 fn take_fields(rest: &mut &[Token<'_>]) -> Option<[i64; 3]> {
     if let [Word("t"), Token::Number(run), after @ ..] = *rest {
@@ -104,7 +139,12 @@ fn take_fields(rest: &mut &[Token<'_>]) -> Option<[i64; 3]> {
 
 /// The nanoseconds of a fraction of a second, or 0.
 fn take_fraction(rest: &mut &[Token<'_>]) -> i64 {
-    let [Mark('.' | ','), Token::Number(fraction), after @ ..] = *rest else { return 0 };
+    // SQL Server puts a colon before the milliseconds.
+    let ([Mark('.' | ','), Token::Number(fraction), after @ ..]
+    | [Mark(':'), Token::Number(fraction @ Number { digits: 3, .. }), after @ ..]) = *rest
+    else {
+        return 0;
+    };
     *rest = after;
 
     let digits = fraction.digits as u32;
@@ -152,6 +192,8 @@ fn take_zone(rest: &mut &[Token<'_>]) -> Option<Zone> {
 fn take_zone_name(rest: &mut &[Token<'_>]) -> Zone {
     let zone;
     (zone, *rest) = match *rest {
+        [Word("etc"), Mark('/'), Word("utc" | "gmt")] => (Zone::Offset(0), &[][..]),
+
         // A place, such as Europe/Oslo, whose offset depends on the date.
         [Word(_), Mark('/'), Word(_), ..] => (Zone::Unknown, &[][..]),
         [Word(name), after @ ..] => match ZONES.iter().find(|(known, _)| known == name) {

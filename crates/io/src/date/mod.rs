@@ -9,5 +9,5 @@ mod moment;
 mod tokens;
 
 pub use self::calendar::DateOrder;
-pub(crate) use self::calendar::is_compact_date;
-pub(crate) use self::moment::{Axis, Moment};
+pub(crate) use self::calendar::{Year, is_compact_date};
+pub(crate) use self::moment::{Axis, Moment, resembles_date};

@@ -2,13 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::calendar::{self, Date, DateOrder};
+use super::calendar::{self, Date, DateOrder, Year};
 use super::clock::{self, Clock, NANOS_IN_DAY, NANOS_IN_SECOND, Zone};
-use super::tokens;
 use super::tokens::Token::{self, Mark, Word};
+use super::tokens::{self, Number};
 
 /// No spelling of a date is longer than this.
 const LONGEST_CELL: usize = 100;
+/// Those of `20240115`.
+const COMPACT_DATE_DIGITS: usize = 8;
 
 /// What the days of a moment are counted from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,11 +40,11 @@ impl Moment {
         }
 
         // Java and JavaScript add the zone's name in brackets.
-        let lowercase = cell.to_lowercase();
+        let lowercase = cell.to_lowercase().replace(" - ", " ");
         let name_start = lowercase.find(['[', '(']).filter(|_| lowercase.ends_with([']', ')']));
         let tokens = tokens::split(&lowercase[..name_start.unwrap_or(lowercase.len())])?;
 
-        let mut moment = Self::of_tokens(&tokens)?;
+        let mut moment = Self::of_tokens(&tokens).or_else(|| Self::without_colons(&tokens))?;
         if name_start.is_some() && moment.clock.zone == Zone::Unstated {
             moment.clock.zone = Zone::Unknown;
         }
@@ -59,9 +61,31 @@ impl Moment {
             return Some(Self { date: Date::certain(days), clock, axis: Axis::Clock });
         }
 
-        let date = calendar::read(&date_tokens).filter(|_| clock.nanos <= NANOS_IN_DAY)?;
+        Self::on_date(calendar::read(&date_tokens)?, clock)
+    }
+
+    /// Reads a day and then a time that no colon marks, and so could not be found first.
+    fn without_colons(tokens: &[Token<'_>]) -> Option<Self> {
+        if let [Token::Number(Number { value, digits: digits @ (12 | 14) })] = *tokens {
+            let time_digits = digits - COMPACT_DATE_DIGITS;
+            let scale = 10_i64.pow(time_digits as u32);
+            let date = Number { value: value / scale, digits: COMPACT_DATE_DIGITS };
+            let time = Number { value: value % scale, digits: time_digits };
+            return Self::without_colons(&[date, time].map(Token::Number));
+        }
+
+        (1..tokens.len()).find_map(|end_of_date| {
+            let (date, time) = tokens.split_at(end_of_date);
+            let time = clock::with_colons(time)?;
+            let mut rest = &time[..];
+            let clock = clock::take(&mut rest).filter(|_| matches!(rest, [] | [Word("uhr")]))?;
+            Self::on_date(calendar::read_day(date)?, clock)
+        })
+    }
+
+    fn on_date(date: Date, clock: Clock) -> Option<Self> {
         let axis = if clock.zone == Zone::Unstated { Axis::Local } else { Axis::Utc };
-        Some(Self { date, clock, axis })
+        (clock.nanos <= NANOS_IN_DAY).then_some(Self { date, clock, axis })
     }
 
     /// The days on its axis, unless this order of the fields gives no date.
@@ -79,14 +103,15 @@ impl Moment {
         self.clock.zone == Zone::Unknown
     }
 
-    pub fn has_short_year(&self) -> bool {
-        self.date.has_short_year
+    pub fn year(&self) -> Year {
+        self.date.year
     }
+}
 
-    /// Whether it is written like `24-01-15`, which starts with the year as often as not.
-    pub fn may_be_short_iso(&self) -> bool {
-        self.date.may_be_short_iso
-    }
+/// Whether a cell that is no moment has the parts of a date all the same.
+pub(crate) fn resembles_date(cell: &str) -> bool {
+    let has_parts = |tokens: Vec<_>| calendar::has_parts_of_date(&tokens);
+    cell.len() <= LONGEST_CELL && tokens::split(&cell.to_lowercase()).is_some_and(has_parts)
 }
 
 /// The days before the clock of a duration, as pandas and Python write it; 0 if there are none.

@@ -376,7 +376,14 @@ impl<'a> Sample<'a> {
         labels.dedup();
         let all_differ = labels.len() == rows.len();
         let are_words = !self.numeric[0] && !labels.iter().any(|label| number::is_missing(label));
-        !rows.is_empty() && (count_up || (all_differ && are_words))
+
+        // Spaces also split a date from its time.
+        let is_clock = |cell: &str| cell.contains(':') && Moment::parse(cell).is_some();
+        let is_split_moment = |row: &Row| {
+            Moment::parse(&row.cells[0]).is_some() && row.cells.get(1).is_some_and(is_clock)
+        };
+        let are_labels = all_differ && are_words && !rows.iter().all(is_split_moment);
+        !rows.is_empty() && (count_up || are_labels)
     }
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::column::{Categories, Numbers};
 use super::grid::Table;
-use crate::date::{Axis, DateOrder, Moment};
+use crate::date::{Axis, DateOrder, Moment, Year};
 use crate::error::{Error, quoted};
 use crate::number::{Cell, Decimal};
 
@@ -141,14 +141,20 @@ impl<'a> Times<'a> {
             return Err(self.error(code, &problem));
         }
 
+        let may_be_day = self.find(|moment| moment.year() == Year::ShortOrDay);
+        if let Some(code) = may_be_day.filter(|_| trained.is_none()) {
+            let problem = "is a month with its year or with a day; pass --date-order mdy if it is \
+                           the year, or else add the year or pass --categorical";
+            return Err(self.error(code, problem));
+        }
+
         let mut orders = Vec::from(DateOrder::ALL);
         orders.retain(|&order| first_against(order).is_none());
         if trained.is_some_and(|trained| orders.contains(&trained)) {
             return Ok(trained);
         }
 
-        // With slashes or points, a year of two digits comes last unless the rows say otherwise.
-        if orders.len() > 1 && self.find(Moment::may_be_short_iso).is_none() {
+        if orders.len() > 1 && !self.year_may_be_first(orders[0]) {
             orders.retain(|&order| order != DateOrder::YearFirst);
         }
         let Some(&order) = orders.first() else { return Err(self.mixed_orders()) };
@@ -156,6 +162,21 @@ impl<'a> Times<'a> {
 
         self.note_assumptions(order, trained, notes);
         Ok((orders.len() == 1).then_some(order))
+    }
+
+    /// Whether a year of two digits may come first, where the rows also allow the `other` order.
+    ///
+    /// With slashes or points it comes last by custom. But days that are taken for years scatter
+    /// the dates over decades, so the custom is in doubt if they are closer with the year first.
+    fn year_may_be_first(&self, other: DateOrder) -> bool {
+        let span = |order| {
+            let days = || self.moments.iter().flatten().filter_map(|moment| moment.days(order));
+            days().fold(f64::MIN, f64::max) - days().fold(f64::MAX, f64::min)
+        };
+        let is_allowed = self.find(|moment| moment.days(DateOrder::YearFirst).is_none()).is_none();
+        let has_no_custom = self.find(|moment| moment.year() == Year::ShortAtEitherEnd).is_some();
+
+        is_allowed && (has_no_custom || span(DateOrder::YearFirst) < span(other))
     }
 
     fn mixed_orders(&self) -> Error {
@@ -200,7 +221,7 @@ impl<'a> Times<'a> {
             self.note(remark, notes);
         }
 
-        if let Some(code) = self.find(Moment::has_short_year) {
+        if let Some(code) = self.find(|moment| moment.year() != Year::Full) {
             let place = if order == DateOrder::YearFirst { "first" } else { "last" };
             let remark = format!(
                 "in {} the year is taken to be the {place} field, and from 1969 to 2068; \

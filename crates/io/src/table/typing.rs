@@ -94,6 +94,10 @@ impl Columns {
             return Ok(());
         }
 
+        if role == Role::Feature {
+            note_unread_dates(table, column, &text, notes);
+        }
+
         let mut case = Case::Ignored;
         if let Some(merged) = case::merge_spellings(&mut text) {
             let name = quoted(&table.names[column]);
@@ -119,6 +123,19 @@ impl Columns {
                 notes.push(table.column_note(*column, remark));
             }
         }
+    }
+}
+
+/// Tells if the categories of a column may be dates in a spelling that is not read.
+fn note_unread_dates(table: &Table, column: usize, text: &Categories, notes: &mut Vec<String>) {
+    let Some(first) = text.values.first() else { return };
+    if text.values.iter().all(|value| date::resembles_date(value)) {
+        let remark = format!(
+            "{} looks like a date, but is read as text; write dates like 2024-01-15 10:30, or \
+             pass --categorical if they are categories",
+            quoted(first)
+        );
+        notes.push(table.column_note(column, remark));
     }
 }
 

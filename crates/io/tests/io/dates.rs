@@ -42,7 +42,8 @@ fn the_usual_spellings_give_the_hand_value() {
     let dates = "2024-01-15|2024/1/15|2024.01.15|2024. 1. 15.|2024年1月15日|15.01.2024|1/15/2024|\
                  15-01-2024|1/15/24|15 Jan 2024|15-JAN-24|15JAN2024|Jan. 15, 2024|2024-Jan-15|\
                  Monday, January 15th, 2024|15. Januar 2024|15 de enero de 2024|2024-W03|\
-                 2024-01-14 24:00|2024-01-15 12:00 AM";
+                 2024-01-14 24:00|2024-01-15 12:00 AM|2024 01 15|15 01 2024|2024_01_15|\
+                 2024-W03-1|Jan 15, '24|2024-01-15Z|2024-01-15+00:00|15.01.2024 г.|Mo., 15.01.2024";
     for cell in dates.split('|') {
         assert_eq!(days(&[cell]).unwrap(), [MID_JANUARY], "{cell}");
     }
@@ -51,6 +52,9 @@ fn the_usual_spellings_give_the_hand_value() {
                     Jan 15, 2024 at 6 PM|Mon Jan 15 18:00:00 UTC 2024|2024-01-15 19:00:00+01|\
                     Mon, 15 Jan 2024 13:00:00 EST|15/Jan/2024:23:30:00 +0530|18:00 15.01.2024|\
                     2024-01-15 18:00:00 +0000 UTC|2024-01-15T19:00+01:00[Europe/Oslo]|\
+                    2024-01-15T18|20240115_180000|2024-01-15_18-00-00|15.01.2024 18.00 Uhr|\
+                    15/01/2024 18h00|15-JAN-24 06.00.00.000000 PM|2024-01-15 18:00:00:000|\
+                    2024-01-15 - 18:00|2024-01-15 1800|2024-01-15 18:00 Etc/UTC|\
                     Mon Jan 15 2024 10:00:00 GMT-0800 (Pacific Standard Time)";
     for cell in evenings.split('|') {
         assert_eq!(days(&[cell]).unwrap(), [MID_JANUARY + 0.75], "{cell}");
@@ -65,7 +69,15 @@ fn the_usual_spellings_give_the_hand_value() {
 
 #[test]
 fn codes_that_resemble_dates_stay_categories() {
-    for cells in [["10-20", "20-30"], ["1.2.3", "1.2.4"], ["16:9", "4:3"], ["March", "May"]] {
+    for cells in [
+        ["10-20", "20-30"],
+        ["1.2.3", "1.2.4"],
+        ["16:9", "4:3"],
+        ["March", "May"],
+        ["10.1.12.5", "10.1.12.6"],
+        ["2024-01-0001", "2024-01-0002"],
+        ["20240115-0001", "20240115-0002"],
+    ] {
         assert_eq!(days(&cells).unwrap(), [1.0, 0.0, 0.0, 1.0]);
     }
 
@@ -76,7 +88,9 @@ fn codes_that_resemble_dates_stay_categories() {
 
 #[test]
 fn a_doubtful_cell_is_placed_with_its_cure() {
-    let cases: [(&[&str], &[&str]); 6] = [
+    let cases: [(&[&str], &[&str]); 8] = [
+        (&["24/01/05", "24/01/16"], &["line 2", "--date-order dmy", "--date-order ymd"]),
+        (&["Jan-24", "Feb-24"], &["line 2", "--date-order mdy", "--categorical"]),
         (&["01/01/2024", "01/02/2024"], &["line 3", "--date-order dmy", "--date-order mdy"]),
         (&["24-01-15", "24-01-16"], &["line 2", "--date-order ymd"]),
         (&["13/01/2024", "01/13/2024"], &["line 3", "another order than \"13/01/2024\""]),
@@ -98,8 +112,12 @@ fn what_is_assumed_is_noted() {
     assert!(notes_of(&["15/01/24"]).contains("1969 to 2068"));
     assert!(notes_of(&["2024-01-15 10:00", "2024-01-15 10:00Z"]).contains("count as UTC"));
     assert!(notes_of(&["20240115", "20240201"]).contains("--date-order ymd"));
+    assert!(notes_of(&["15 Jan", "3 Feb"]).contains("looks like a date, but is read as text"));
 
     let year_first = Reader::new().date_order(DateOrder::YearFirst);
+    let data = fit(&year_first, &["20240115180000", "202401150600"]).unwrap();
+    assert_eq!(data.features.as_slice(), [MID_JANUARY + 0.75, MID_JANUARY + 0.25]);
+    assert_eq!(fit(&year_first, &["Jan-24"]).unwrap().features.as_slice(), [MID_JANUARY - 14.0]);
     let data = fit(&year_first, &["20240115", "20240201"]).unwrap();
     assert_eq!(data.features.as_slice(), [MID_JANUARY, MID_JANUARY + 17.0]);
 }
@@ -114,6 +132,12 @@ fn a_new_table_has_the_order_of_training_unless_its_rows_differ() {
 
     assert_refused(predict(&["2024-03-01"], &["01/02/2024"]), &["--date-order"]);
     assert_refused(predict(&["2024-03-01"], &["45306"]), &["line 2", "not a date"]);
+}
+
+#[test]
+fn a_date_that_spaces_split_from_its_time_is_not_a_row_name() {
+    let text = "when y\n2024-01-15 10:30 1\n2024-01-16 11:30 2\n";
+    assert_refused(dataset(text, &Selection::new()), &["2 names", "3 cells"]);
 }
 
 #[test]
@@ -203,11 +227,23 @@ prop_compose! {
 }
 
 const CERTAIN: &[&str] =
-    &["Y-M-D", "Y/N/E", "Y.M.D", "E B Y", "B E, Y", "D-A-Y", "DAY", "Y年N月E日"];
+    &["Y-M-D", "Y/N/E", "Y.M.D", "E B Y", "B E, Y", "D-A-Y", "DAY", "Y年N月E日", "Y M D", "Y_M_D"];
 const DAY_FIRST: &[&str] = &["D/M/Y", "E.N.Y", "D-M-Y"];
 const MONTH_FIRST: &[&str] = &["M/D/Y", "N/E/Y", "M-D-Y", "M.D.Y"];
-const TIMES: &[&str] =
-    &["", " H:U", " H:U:S", ", I:U:S P", " I:UP", " H:U:S.FO", " H:U:S Z", " THUS,FZ"];
+const TIMES: &[&str] = &[
+    "",
+    " H:U",
+    " H:U:S",
+    ", I:U:S P",
+    " I:UP",
+    " H:U:S.FO",
+    " H:U:S Z",
+    " THUS,FZ",
+    " H.U.S",
+    "_H-U-S",
+    "_HUS",
+    " HhU",
+];
 
 fn in_millis(days: &[f64]) -> Vec<i64> {
     days.iter().map(|days| (days * 86_400_000.0).round() as i64).collect()
