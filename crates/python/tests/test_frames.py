@@ -8,10 +8,11 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import gaussian_process
 from sklearn.kernel_ridge import KernelRidge as Reference
 from sklearn.model_selection import cross_val_score
 
-from sketchmo import KernelRidge
+from sketchmo import GaussianProcessRegressor, KernelRidge
 
 # 2024-01-15 is 54 years with 13 leap days, and 14 days, after the start of 1970.
 MID_JANUARY = 54 * 365 + 13 + 14
@@ -88,6 +89,15 @@ def test_the_indicators_of_a_column_share_its_gamma():
     by_column = KernelRidge(kernel="rbf", gamma=[0.1, 0.7, 0.3]).fit(shops(), Y)
     by_feature = KernelRidge(kernel="rbf", gamma=[0.1, 0.7, 0.7, 0.3]).fit(FEATURES, Y)
     assert_allclose(by_column.predict(shops()), by_feature.predict(FEATURES))
+
+
+def test_a_gaussian_process_reads_a_frame_as_kernel_ridge_does():
+    model = GaussianProcessRegressor(alpha=0.1, optimizer=None).fit(shops(), Y)
+    reference = gaussian_process.GaussianProcessRegressor(alpha=0.1, optimizer=None).fit(
+        FEATURES, Y
+    )
+    predicted = model.predict(shops(library=pl), return_std=True)
+    assert_allclose(predicted, reference.predict(FEATURES, return_std=True), rtol=1e-6)
 
 
 def test_spellings_are_merged_with_a_warning():

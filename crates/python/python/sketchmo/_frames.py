@@ -39,9 +39,10 @@ class _Encoding:
 def training_rows(estimator: Any, X: Any, y: Any, **checks: Any) -> tuple[Any, Any]:
     """scikit-learn's `validate_data` for a fit, which also takes dates and categories.
 
-    A frame of nothing but numbers and booleans is left to scikit-learn.
+    A frame of nothing but numbers and booleans is left to scikit-learn, and so is any frame if
+    `checks` do not ask for numbers.
     """
-    if not _has_dates_or_categories(X):
+    if checks["dtype"] is None or not _has_dates_or_categories(X):
         X, y = validate_data(estimator, X, y, **checks)
         estimator._encoding = None
         return X, y

@@ -17,12 +17,12 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import validate_data
 
 from . import _core
 from . import _hyperparameters as hyperparameters
 from ._deviations import explained, require_memory
 from ._fast_kernel import NU_OF_FAMILY, FastKernel
+from ._frames import new_rows, training_rows
 from ._inputs import Floats, columns, floats, one_for_each, whole
 from ._kernels import strips
 from ._likelihood import GRADIENT_BYTES, Process, factor, log_density, log_density_by_factor
@@ -207,7 +207,7 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         if not hasattr(self, "alpha_"):
             raise NotFittedError("there is no kernel to predict with until a fit has finished")
 
-        X = validate_data(self, X, reset=False, **self._input_rules())
+        X = new_rows(self, X, **self._input_rules())
         mean = _without_lone_target(self._means(X) * self._y_train_std + self._y_train_mean)
         if return_std:
             deviations = np.multiply.outer(np.sqrt(self._variances(X)), self._y_train_std)
@@ -316,7 +316,7 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         return {"dtype": None, "ensure_2d": False}
 
     def _take_data(self, X: Any, y: ArrayLike) -> None:
-        X, y = validate_data(self, X, y, multi_output=True, y_numeric=True, **self._input_rules())
+        X, y = training_rows(self, X, y, multi_output=True, y_numeric=True, **self._input_rules())
         y = floats("y", y, (1, 2))
         targets = columns(y).shape[1]
         if self.n_targets not in (None, targets):
