@@ -21,6 +21,8 @@ pub(crate) const SPARSE_SIDE_BYTES: u128 = 16;
 const KIB: u128 = 1 << 10;
 const MIB: u128 = 1 << 20;
 const GIB: u128 = 1 << 30;
+/// Finding the available memory reads several files, which takes longer than filling less than this.
+const WORTH_ASKING: u128 = 4 * MIB;
 
 /// The memory that reading one file may take.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +51,8 @@ impl Budget {
     pub fn allow(self, file: &str, what: impl Display, bytes: u128) -> Result<(), Error> {
         let reason = if bytes > u128::from(self.bytes) {
             format!("the limit (--max-memory) is {}", size(self.bytes.into()))
+        } else if let Some(available) = available_if_short_of(bytes) {
+            format!("the system leaves only {}", size(available))
         } else if !granted(bytes) {
             "the system does not grant that much".to_owned()
         } else {
@@ -93,6 +97,15 @@ pub(crate) fn check_sides(rows: u64, columns: u64) -> Result<(), String> {
 
 pub(crate) fn too_wide(file: &str, columns: usize) -> Error {
     Error::new(file, format_args!("{columns} columns are over the limit of {COLUMNS}"))
+}
+
+/// What the RAM and the cgroups leave, if that is less than `bytes`. The system would grant more,
+/// and then kill the process that used it.
+fn available_if_short_of(bytes: u128) -> Option<u128> {
+    if bytes < WORTH_ASKING {
+        return None;
+    }
+    sketchmo::available_memory().map(u128::from).filter(|&available| available < bytes)
 }
 
 /// Asks for the memory without touching it, so that a cap such as `ulimit -v` gives an error here
