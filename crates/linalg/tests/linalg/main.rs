@@ -2,6 +2,7 @@
 
 mod backends;
 mod factors;
+mod halves;
 #[cfg(all(feature = "openblas", target_os = "linux"))]
 mod openmp;
 mod operators;
