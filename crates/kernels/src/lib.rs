@@ -22,6 +22,6 @@ pub use hierarchical::Hierarchical;
 pub use kernel::{Family, Kernel, KernelFunction};
 pub use matrix::{KernelMatrix, predict};
 pub use product::EntryWork;
-pub use rows::Rows;
+pub use rows::{AsRows, Rows};
 pub use simd::Level;
 pub use sparse::SparseRows;

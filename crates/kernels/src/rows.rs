@@ -89,6 +89,30 @@ impl<'a> Rows<'a> {
     }
 }
 
+/// Points that can be borrowed as [`Rows`]: any dense array, or [`SparseRows`].
+pub trait AsRows {
+    /// The points.
+    fn as_rows(&self) -> Rows<'_>;
+}
+
+impl<T: AsView + ?Sized> AsRows for T {
+    fn as_rows(&self) -> Rows<'_> {
+        Rows::dense(self)
+    }
+}
+
+impl AsRows for SparseRows {
+    fn as_rows(&self) -> Rows<'_> {
+        Rows::Sparse(self)
+    }
+}
+
+impl AsRows for Rows<'_> {
+    fn as_rows(&self) -> Rows<'_> {
+        *self
+    }
+}
+
 impl<'a> From<&'a SparseRows> for Rows<'a> {
     fn from(rows: &'a SparseRows) -> Self {
         Self::Sparse(rows)

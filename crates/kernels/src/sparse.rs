@@ -3,7 +3,7 @@
 use sketchmo_linalg::{AsView, Error, Matrix};
 
 /// Rows with up to this many features are cheap to hold densely, however empty they are.
-const FEW_FEATURES: usize = 64;
+const FEW_FEATURES: usize = 256;
 /// So are rows of which at least one place in this many is filled.
 const PLACES_PER_ENTRY: usize = 4;
 
@@ -116,8 +116,12 @@ impl SparseRows {
 
     /// Whether a dense copy would be about as small, and so faster to work with.
     pub fn is_nearly_dense(&self) -> bool {
-        let places = self.nrows().saturating_mul(self.features);
-        self.features <= FEW_FEATURES || places <= PLACES_PER_ENTRY * self.values.len()
+        Self::are_nearly_dense(self.nrows(), self.features, self.values.len())
+    }
+
+    /// The same for rows that have only been counted.
+    pub fn are_nearly_dense(rows: usize, features: usize, entries: usize) -> bool {
+        features <= FEW_FEATURES || rows.saturating_mul(features) <= PLACES_PER_ENTRY * entries
     }
 
     /// A dense copy, of 8 bytes for each row and feature.

@@ -23,13 +23,16 @@ pub use gaussian_process::{
 pub use machine::{available_memory, threads_that_fit};
 pub use names::{BetaRule, MethodName, MomentumName};
 pub use options::Options;
-pub use ridge::{Fit, KernelRidge, Model, Noise, Scaling, Search, Trial, solve_regularised};
+pub use ridge::{
+    Coefficients, FeatureWeights, Fit, KernelRidge, Model, Noise, Scaling, Search, Trial,
+    solve_regularised,
+};
 pub use sketchmo_accel_baselines as baselines;
 pub use sketchmo_contraction as contraction;
 pub use sketchmo_contraction::{Progress, Report, ResidualCheck, Snapshot, Solution, Stop};
 pub use sketchmo_gp as gp;
 pub use sketchmo_kernels as kernels;
-pub use sketchmo_kernels::{Family, Kernel};
+pub use sketchmo_kernels::{Family, Kernel, SparseRows};
 pub use sketchmo_krylov as krylov;
 pub use sketchmo_linalg as linalg;
 pub use sketchmo_linalg::{Dense, Error, Matrix, Sparse};

@@ -173,6 +173,13 @@ impl Options {
         self.method.filter(|&method| method != MethodName::Auto)
     }
 
+    /// Whether nothing is set that names a method or shapes one.
+    pub(crate) fn leave_method_open(&self) -> bool {
+        let shapes_iteration = self.rank.is_some() || self.mix == Some(true);
+        let has_parts = self.custom.preconditioner.is_some() || !self.block_settings().is_empty();
+        self.named().is_none() && !shapes_iteration && !has_parts
+    }
+
     /// The names of the settings given that only a block method can use.
     pub(crate) fn block_settings(&self) -> Vec<&'static str> {
         let mut given = self.momentum_settings();

@@ -64,12 +64,12 @@ def solve_regularised(
 def fit(
     call: Call,
     kernel: KernelParts,
-    x: _Floats,
+    x: _Floats | Compressed,
     y: _Floats,
-    weights: _Floats,
+    weights: _Floats | None,
     ridge: float,
     options: Mapping[str, object],
-) -> _Solved: ...
+) -> tuple[_Solved, tuple[_Floats, NDArray[np.uintp] | None] | None]: ...
 def check_options(options: Mapping[str, object]) -> None: ...
 def marginal_loss(
     call: Call, training: Training, values: list[float]
@@ -82,5 +82,9 @@ def deviations(
     call: Call, posterior: Posterior, queries: _Floats, options: Mapping[str, object]
 ) -> tuple[_Floats, list[str]]: ...
 def predict(
-    call: Call, kernel: KernelParts, points: _Floats, coefficients: _Floats, queries: _Floats
+    call: Call,
+    kernel: KernelParts,
+    points: _Floats | Compressed,
+    coefficients: _Floats,
+    queries: _Floats | Compressed,
 ) -> _Floats: ...

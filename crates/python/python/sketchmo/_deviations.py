@@ -94,7 +94,7 @@ class RidgeModel:
 
         is_wide = sparse.issparse(self.points) and self.points.shape[1] > _WIDEST_SPARSE_ROWS
         is_stored = is_wide and not self.kernel.gamma_per_feature
-        is_stored = is_stored or not self.kernel.is_matrix_free(self.points)
+        is_stored = is_stored or not self.kernel.is_matrix_free
         method = self._stored if is_stored else self._matrix_free
 
         deviations = np.empty((queries.shape[0], len(alphas)))
@@ -108,14 +108,15 @@ class RidgeModel:
         kept = self.weights > 0
         posterior = Posterior(
             kernel=self.kernel.parts(self.points.shape[1]),
-            points=floats("X_fit_", self.points[kept], (2,)),
+            points=floats("X_fit_", self.kernel.mapped(self.points[kept]), (2,)),
             coefficients=w,
             ridge=alpha,
             weights=self.weights[kept].tolist(),
             signal_deviations=None,
             new_noise=alpha,
         )
-        return bounded(posterior, floats("X", queries, (2,)), self.worker, self.options)
+        mapped = floats("X", self.kernel.mapped(queries), (2,))
+        return bounded(posterior, mapped, self.worker, self.options)
 
     def _stored(self, w: Floats, alpha: float, queries: Any) -> Floats:
         kept = self.weights > 0

@@ -14,6 +14,7 @@ from ._dual import Dual, predict
 from ._frames import for_each_feature, new_rows, training_rows
 from ._inputs import Floats, columns, floats, one_for_each
 from ._kernels import Kernel
+from ._linear import FeatureWeights
 from ._options import SolverOptions
 from ._parameters import settings, threads
 from ._report import warn_if_short
@@ -23,8 +24,9 @@ from ._worker import Worker, print_progress
 class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Exact kernel ridge regression, as a drop-in for `sklearn.kernel_ridge.KernelRidge`.
 
-    It solves (K + alpha·I)·w = y to a tolerance. The linear, polynomial, RBF, Laplacian and Matérn
-    kernels need no stored K. Nothing is scaled, and there is no intercept unless you ask for one.
+    It solves (K + alpha·I)·w = y to a tolerance. The linear, cosine, polynomial, RBF, Laplacian and
+    Matérn kernels need no stored K, and keep sparse rows sparse. Nothing is scaled, and there is no
+    intercept unless you ask for one.
 
     Parameters
     ----------
@@ -147,12 +149,16 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         )
         options = settings(self.solver_options, self.tol, self.random_state)
         dual = Dual(kernel, X, weights, worker, options)
-        coefficients, self.report_ = dual.solve(targets - means, alphas)
+        solved = dual.solve(targets - means if self.fit_intercept else targets, alphas)
+        coefficients = solved.coefficients
 
+        self.report_ = solved.report
         self.dual_coef_ = coefficients[:, 0] if given.ndim == 1 else coefficients
         self.intercept_: float | Floats = float(means[0]) if given.ndim == 1 else means
         self.X_fit_ = X
         self._weights = weights
+        self._feature_weights = solved.feature_weights
+        self._weights_stand_for = (self.kernel, self.X_fit_, self.dual_coef_)
 
         if self.verbose:
             print(f"[sketchmo] {self.report_}", file=sys.stderr)
@@ -179,8 +185,13 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X = new_rows(self, X, accept_sparse="csr", dtype=np.float64)
         coefficients = floats("dual_coef_", self.dual_coef_, (1, 2))
 
+        kernel = self._kernel()
         worker = Worker(threads(self.n_jobs))
-        predictions = predict(self._kernel(), self.X_fit_, columns(coefficients), X, worker)
+        weights = self._current_feature_weights()
+        if weights is None:
+            predictions = predict(kernel, self.X_fit_, columns(coefficients), X, worker)
+        else:
+            predictions = weights.predict(kernel.mapped(X))
         predictions += self.intercept_
         shape = (X.shape[0], *coefficients.shape[1:])
         if not return_std:
@@ -202,6 +213,14 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         options = settings(self.solver_options, self.tol, self.random_state)
         model = RidgeModel(self._kernel(), self.X_fit_, weights, worker, options)
         return model.deviations(coefficients, alphas, X)
+
+    def _current_feature_weights(self) -> FeatureWeights | None:
+        """Those of a linear kernel, unless the caller has replaced what they were made from."""
+        if getattr(self, "_feature_weights", None) is None:
+            return None
+        kernel, points, coefficients = self._weights_stand_for
+        is_same = kernel == self.kernel and points is self.X_fit_
+        return self._feature_weights if is_same and coefficients is self.dual_coef_ else None
 
     def _kernel(self) -> Kernel:
         gamma = for_each_feature(self, self.gamma)

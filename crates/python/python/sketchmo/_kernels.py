@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import euclidean_distances, kernel_metrics, pairwise_kernels
+from sklearn.preprocessing import normalize
 
 from ._inputs import Floats, floats, number, one_for_each
 
 _TWICE_NU = {"matern12": 1, "matern32": 3, "matern52": 5}
 _MATRIX_FREE = {"linear", "poly", "polynomial", "rbf", "laplacian", *_TWICE_NU}
+# The solver's own kernel behind a name, once the rows are mapped.
+_COMPUTED_AS = {"poly": "polynomial", "cosine": "linear"}
 # Entries in a strip of a matrix: few enough that Ctrl-C is heard between strips.
 _STRIP_ENTRIES = 1 << 22
-# Sparse rows of up to this many features are always made dense.
-_NARROW_FEATURES = 256
-# The solver's dense copies take 48 bytes a feature, and a stored matrix 8 bytes a row.
-_ROWS_PER_FEATURE_OF_EQUAL_MEMORY = 6
 # The relative asymmetry that rounding leaves in a matrix computed in each precision.
 _DOUBLE_SKEW = 1e-13
 _SINGLE_SKEW = 1e-4
@@ -67,17 +66,20 @@ class Kernel:
         """Whether gamma is an array, which only the solver's own kernels take."""
         return np.ndim(self.gamma) > 0
 
-    def is_matrix_free(self, points: Any) -> bool:
-        """Whether the solver computes the entries for these training rows as it needs them."""
-        rows, features = points.shape
-        most_features = max(_NARROW_FEATURES, rows // _ROWS_PER_FEATURE_OF_EQUAL_MEMORY)
-        is_too_wide = sparse.issparse(points) and features > most_features
-        return self._name in _MATRIX_FREE and (self.gamma_per_feature or not is_too_wide)
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether the solver computes the entries itself."""
+        return self._computed_as in _MATRIX_FREE
+
+    def mapped(self, rows: Any) -> Any:
+        """Rows as the solver's own kernel takes them: dense or CSR, and for "cosine" of length 1."""
+        rows = rows.tocsr() if sparse.issparse(rows) else rows
+        return normalize(rows) if self._name == "cosine" else rows
 
     def parts(self, features: int) -> KernelParts:
         """A matrix-free kernel, as the compiled module takes it."""
-        name = "polynomial" if self._name == "poly" else self._name
-        gammas = self._gammas(features)[: features if self.gamma_per_feature else 1]
+        name = self._computed_as
+        gammas = self._gammas(features)
         return KernelParts(name, gammas.tolist(), float(self.degree), float(self.coef0))
 
     def matrix(self, points: Any, kept: Any) -> Floats:
@@ -133,9 +135,14 @@ class Kernel:
     def _name(self) -> str:
         return self.function if isinstance(self.function, str) else ""
 
+    @property
+    def _computed_as(self) -> str:
+        return _COMPUTED_AS.get(self._name, self._name)
+
     def _gammas(self, features: int) -> Floats:
+        """One for each feature, or one for all."""
         gamma = 1 / features if self.gamma is None else self.gamma
-        return one_for_each("gamma", gamma, features, "feature")
+        return one_for_each("gamma", gamma, features if self.gamma_per_feature else 1, "feature")
 
 
 def strips(rows: int, width: int) -> Iterator[slice]:

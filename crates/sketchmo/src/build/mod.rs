@@ -1,15 +1,18 @@
 //! Building the method that a plan specifies, and running it.
 
 mod blocks;
+mod cholesky;
 mod driver;
 mod few_dimensions;
 mod krylov;
+mod refinement;
 mod stage;
 
 use sketchmo_accel_baselines::Mixed;
 use sketchmo_contraction::{LowRank, Problem, Work};
 use sketchmo_linalg::{Axis, Stacked, Symmetric};
 
+pub(crate) use self::refinement::Refinement;
 use self::stage::Stage;
 use crate::job::Job;
 use crate::plan::{Form, MethodSpec, Plan, cost};
@@ -55,6 +58,10 @@ fn method(
             few_dimensions::run(&mut stage, problem, *spec)
         }
         MethodSpec::Lsmr => krylov::lsmr(&mut stage, problem),
+        MethodSpec::Cholesky { single } => {
+            *kept = None;
+            cholesky::run(&mut stage, problem, *single)
+        }
         MethodSpec::Blocks(spec) => {
             // Its memory is needed for the blocks.
             *kept = None;

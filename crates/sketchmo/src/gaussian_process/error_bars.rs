@@ -6,12 +6,13 @@ use std::time::Instant;
 
 use sketchmo_contraction::{Progress, Stop};
 use sketchmo_gp::{Bounds, Route, Variances};
-use sketchmo_kernels::KernelMatrix;
-use sketchmo_linalg::{AsView, Error, Matrix, Precision, SymmetricOperator, vector};
+use sketchmo_kernels::{AsRows, KernelMatrix, Rows};
+use sketchmo_linalg::{Error, Matrix, Precision, SymmetricOperator, vector};
 
 use super::unknown_ridge;
 use crate::job::Memory;
-use crate::{Control, KernelRidge, Model, Noise, Options};
+use crate::ridge::points::{Points, kernel_matrix, numbers_in};
+use crate::{Control, KernelRidge, Model, Noise, Options, solve_regularised};
 
 /// Stands for ridge/weight where a tiny weight makes that overflow.
 const LARGEST_SHIFT: f64 = 1e100;
@@ -93,7 +94,7 @@ impl ErrorBars {
     ///
     /// If `x` does not suit the model, the ridge is unknown or contradicts the model's, an option is
     /// out of range, or the copies of the points pass the memory limit.
-    pub fn compute(&self, model: &Model, x: &(impl AsView + ?Sized)) -> Result<Deviations, Error> {
+    pub fn compute(&self, model: &Model, x: &(impl AsRows + ?Sized)) -> Result<Deviations, Error> {
         self.compute_with(model, x, &|| false)
     }
 
@@ -105,7 +106,7 @@ impl ErrorBars {
     pub fn compute_with(
         &self,
         model: &Model,
-        x: &(impl AsView + ?Sized),
+        x: &(impl AsRows + ?Sized),
         is_interrupted: &(dyn Fn() -> bool + Sync),
     ) -> Result<Deviations, Error> {
         let budget = Budget {
@@ -114,21 +115,25 @@ impl ErrorBars {
             is_spent: AtomicBool::new(false),
             is_interrupted,
         };
-        let queries = model.scaling().apply(x)?;
-        self.options.install(|| self.deviations(model, &queries, &budget))
+        let queries = Points::queries(x.as_rows(), model.scaling())?;
+        self.options.install(|| self.deviations(model, queries.rows(), &budget))
     }
 
     fn deviations(
         &self,
         model: &Model,
-        queries: &Matrix,
+        queries: Rows<'_>,
         budget: &Budget<'_>,
     ) -> Result<Deviations, Error> {
-        let points = model.points();
-        let values = (points.as_slice().len() + queries.as_slice().len()) as u64;
+        let points = model.rows();
+        let values = (numbers_in(points) + numbers_in(queries)) as u64;
         let memory = Memory::spare(&self.options, BYTES_PER_VALUE * values)?.bytes;
-        let training = KernelMatrix::new(model.kernel(), points)?;
-        let joint = KernelMatrix::new(model.kernel(), &stacked(points, queries))?;
+        let training = model.kernel_matrix()?;
+        let joint = kernel_matrix(
+            model.kernel(),
+            Points::stacked(points, queries)?.rows(),
+            model.scaling(),
+        )?;
 
         let mut notes = Vec::new();
         let noise = self.noise_of(model, &training, &mut notes)?;
@@ -219,18 +224,26 @@ impl Budget<'_> {
         let mut observer = |_: &Progress<'_>| {
             if (self.is_interrupted)() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let fit = KernelRidge::new(model.kernel().family().clone())
-            .gammas(model.kernel().gamma())
-            .ridge(ridge)
-            .standardize(false)
-            .intercept(false)
-            .options(options.max_seconds(seconds))
-            .fit_with(model.points(), b, Some(&weights), Control::new().observer(&mut observer));
+        let control = Control::new().observer(&mut observer);
+        let options = options.max_seconds(seconds);
+        let solved = match model.rows() {
+            Rows::Dense(points) => KernelRidge::new(model.kernel().family().clone())
+                .gammas(model.kernel().gamma())
+                .ridge(ridge)
+                .options(options)
+                .coefficients(&points, b, Some(&weights), control)
+                .map(|found| (found.dual, found.report)),
+            // Only the model's own matrix takes the centre from them.
+            Rows::Sparse(_) => {
+                solve_regularised(&model.kernel_matrix()?, shifts, b, &options, control)
+                    .map(|solution| (solution.x, solution.report))
+            }
+        };
 
-        match fit {
-            Ok(fit) => {
-                self.is_spent.fetch_or(fit.report.stop == Stop::BudgetSpent, Ordering::Relaxed);
-                Ok(fit.model.coefficients().clone())
+        match solved {
+            Ok((x, report)) => {
+                self.is_spent.fetch_or(report.stop == Stop::BudgetSpent, Ordering::Relaxed);
+                Ok(x)
             }
             Err(Error::Memory { .. }) => {
                 self.is_spent.store(true, Ordering::Relaxed);
@@ -239,15 +252,6 @@ impl Budget<'_> {
             Err(error) => Err(error),
         }
     }
-}
-
-/// The rows of `top`, followed by those of `bottom`.
-fn stacked(top: &Matrix, bottom: &Matrix) -> Matrix {
-    let entry = |row: usize, column| match row.checked_sub(top.nrows()) {
-        None => top[(row, column)],
-        Some(row) => bottom[(row, column)],
-    };
-    Matrix::from_fn(top.nrows() + bottom.nrows(), top.ncols(), entry)
 }
 
 fn shifts(noise: &Noise, rows: usize) -> Vec<f64> {

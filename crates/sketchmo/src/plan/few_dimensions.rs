@@ -122,7 +122,7 @@ pub(crate) fn plans(
     let step = product_cost + PRECONDITIONING * block_entries * profile.targets as f64;
     let cost = SET_UP * block_entries + STEPS * step;
 
-    let direct_cost = planner.direct_time().map(|time| time / profile.entry.double);
+    let direct_cost = planner.direct_time().map(|time| time / profile.entry.product.double);
     if direct_cost.is_some_and(|direct| direct < cost) {
         return Ok(None);
     }
@@ -135,7 +135,7 @@ pub(crate) fn plans(
         ..named::plan(MethodName::Cg, options, &profile.outline)?
     };
     Ok(Some(match direct_cost {
-        Some(direct) => vec![first.until(Some(GRACE_PASSES + direct / step)), planner.direct()?],
+        Some(direct) => planner.then_factoring(first, GRACE_PASSES + direct / step)?,
         None => vec![first],
     }))
 }

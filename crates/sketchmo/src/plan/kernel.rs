@@ -5,9 +5,10 @@
 
 use sketchmo_linalg::Precision;
 
-use super::cost::{self, EntryCost, KernelCost};
+use super::cost::{self, EntryCost, KernelCost, MODEL_DIGITS};
 use super::named::{self, Outline};
-use super::spec::{FactorSpec, MethodSpec, Plan, PreconditionerSpec};
+use super::spec::{FactorSpec, MethodSpec, Plan, PreconditionerSpec, Storage};
+use super::storage::{Factor, Factoring, Holdings};
 use crate::{BetaRule, Error, MethodName, Options};
 
 /// The ranks at which the factor is looked at.
@@ -23,18 +24,20 @@ const SINGLE_CONDITION: f64 = 3e7;
 const SINGLE_BLOCK: usize = 64;
 /// Up to this size a direct solve takes no longer than the first look at a factor.
 const SMALL: usize = 800;
-/// K is stored if computing an entry costs this many times more than reading it.
-const STORING_GAIN: f64 = 4.0;
-/// Bytes of memory for each entry of K that storing it needs, with room for a factor.
-const STORING_BYTES: f64 = 10.0;
-/// CG may spend what a direct solve costs, and this many passes more, before that takes over.
-const GRACE_PASSES: f64 = 40.0;
+/// CG may spend what a factorisation costs, and this many passes more, before that takes over.
+const GRACE_PASSES: f64 = 10.0;
+/// The same for a method whose parts or settings the caller gave.
+const GRACE_PASSES_OF_GIVEN: f64 = 40.0;
+/// A residual in `f64` cannot lose more digits than this.
+const MOST_DIGITS: f64 = 16.0;
 
 /// At a low rank, a larger one gets the benefit of this factor of doubt: looking on costs little.
 const DOUBT: f64 = 1.5;
 /// The trace that a factor leaves is taken to fall as this power of its rank, until it is measured.
 const FIRST_DECAY: f64 = 2.0;
 const FASTEST_DECAY: f64 = 20.0;
+/// A trace that falls by a lower power than this is spread over many small eigenvalues.
+const FLAT_DECAY: f64 = 0.25;
 
 /// The shares of the spare memory for Woodbury's factor, Vecchia's blocks and descent's factor.
 const WOODBURY_MEMORY: f64 = 0.9;
@@ -50,6 +53,8 @@ pub(crate) struct Profile {
     pub outline: Outline,
     pub targets: usize,
     pub entry: EntryCost,
+    /// Whether the points have so many features that entries come from matrix products.
+    pub is_wide: bool,
     /// trace(D⁻¹K), which bounds the condition number.
     pub condition: f64,
     /// Whether the diagonal of K + D lies well within the range of `f32`.
@@ -79,7 +84,7 @@ pub(crate) enum Decision {
 /// What the looks so far speak for.
 enum Verdict {
     Grow(usize),
-    Direct,
+    Factor(Factoring),
     Woodbury,
     Vecchia,
 }
@@ -88,6 +93,9 @@ enum Verdict {
 pub(crate) struct Planner<'a> {
     profile: &'a Profile,
     options: &'a Options,
+    holdings: Holdings<'a>,
+    /// How an iterative method holds K, which `cost` is for.
+    storage: Storage,
     cost: KernelCost,
     /// Whether the first plan may be a direct solve.
     may_start_direct: bool,
@@ -97,16 +105,23 @@ impl<'a> Planner<'a> {
     pub fn new(profile: &'a Profile, options: &'a Options) -> Self {
         let single_will_do = profile.condition < SINGLE_CONDITION && profile.fits_single;
         let fastest = if single_will_do { Precision::Single } else { Precision::Double };
-        let cost = KernelCost {
+        let unstored = KernelCost {
             rows: profile.outline.nrows as f64,
             targets: profile.targets as f64,
             computed: profile.entry,
-            iterated: if stores(profile) { EntryCost::STORED } else { profile.entry },
+            iterated: profile.entry,
             precision: options.precision.unwrap_or(fastest),
             condition: profile.condition,
+            digits: options.chosen_tolerance().recip().log10().clamp(1.0, MOST_DIGITS),
         };
+
+        let is_small = profile.outline.nrows <= SMALL;
+        let may_round = !is_small && options.precision != Some(Precision::Double);
+        let holdings = Holdings { profile, unstored, may_round };
+        let storage = holdings.for_iterating();
+
         let may_start_direct = options.named().is_none() && options.rank.is_none();
-        Self { profile, options, cost, may_start_direct }
+        Self { profile, options, holdings, storage, cost: holdings.cost(storage), may_start_direct }
     }
 
     /// For a run that has already begun with an iterative method.
@@ -117,11 +132,6 @@ impl<'a> Planner<'a> {
     /// The precision of the low-rank factor.
     pub fn precision(&self) -> Precision {
         self.cost.precision
-    }
-
-    /// Whether K is to be stored for `plan`, because its entries cost so much.
-    pub fn stores_for(&self, plan: &Plan) -> bool {
-        stores(self.profile) && plan.method != MethodSpec::Direct
     }
 
     /// Decides from `looks`: the factor as it was at first, and after each [`Decision::Grow`].
@@ -143,7 +153,9 @@ impl<'a> Planner<'a> {
             Some(Cg) if given.rank.is_some() => self.named(Cg, &tuned)?,
             None | Some(Cg | NeighbourCg) => match self.verdict(looks) {
                 Verdict::Grow(rank) => return Ok(Decision::Grow(rank)),
-                Verdict::Direct => self.named(Direct, &tuned.only(Direct))?,
+                Verdict::Factor(factoring) => {
+                    return self.factoring(factoring, 0.0).map(Decision::Run);
+                }
                 Verdict::Woodbury => self.woodbury(&tuned, looks)?,
                 Verdict::Vecchia => self.vecchia(&tuned, looks)?,
             },
@@ -155,14 +167,61 @@ impl<'a> Planner<'a> {
         self.with_fallback(first).map(Decision::Run)
     }
 
-    /// If `first` stalls: a direct solve where that fits, and otherwise descent, which cannot diverge.
+    /// If `first` stalls: a factorisation where one fits, and otherwise descent, which cannot diverge.
     fn with_fallback(&self, first: Plan) -> Result<Vec<Plan>, Error> {
-        if self.options.named().is_some() || first.method == MethodSpec::Direct {
+        if first.method == MethodSpec::Direct {
             return Ok(vec![first]);
         }
-        let Some(time) = self.direct_time() else { return Ok(vec![first, self.rescue()?]) };
-        let passes = GRACE_PASSES + time / self.cost.pass();
-        Ok(vec![first.until(Some(passes)), self.direct()?])
+        let first = Plan { storage: self.storage, ..first };
+        if self.options.named().is_some() {
+            return Ok(vec![first]);
+        }
+
+        let Some(factoring) = self.holdings.factoring_beside(self.storage) else {
+            return Ok(vec![first, self.rescue_beside(self.storage)?]);
+        };
+        let grace =
+            if self.options.leave_method_open() { GRACE_PASSES } else { GRACE_PASSES_OF_GIVEN };
+        self.then_factoring(first, grace + factoring.time / self.cost.pass())
+    }
+
+    /// The time of a factorisation that stores nothing else, if one fits.
+    pub fn direct_time(&self) -> Option<f64> {
+        self.holdings.factoring_beside(Storage::None).map(|factoring| factoring.time)
+    }
+
+    /// `first`, and after `passes` the fastest factorisation that fits, if any does.
+    pub fn then_factoring(&self, first: Plan, passes: f64) -> Result<Vec<Plan>, Error> {
+        let Some(factoring) = self.holdings.factoring_beside(first.storage) else {
+            return Ok(vec![first]);
+        };
+        Ok([vec![first.until(Some(passes))], self.factoring(factoring, passes)?].concat())
+    }
+
+    /// The plan for `factoring`, and after one in `f32` what takes over if that is too coarse.
+    /// Earlier plans may have `spent` passes.
+    fn factoring(&self, factoring: Factoring, spent: f64) -> Result<Vec<Plan>, Error> {
+        let Factoring { method, storage, .. } = factoring;
+        let name = match method {
+            Factor::Single => "cholesky-cg",
+            Factor::Double if self.profile.outline.nrows > SMALL => "cholesky",
+            _ => "direct",
+        };
+        let plan =
+            Plan { name: name.to_string(), method: method.spec(), storage, ..self.direct()? };
+        if !method.is_single() {
+            return Ok(vec![plan]);
+        }
+
+        let exact = Holdings { may_round: false, ..self.holdings }.factoring_beside(storage);
+        let Some(exact) = exact else { return Ok(vec![plan, self.rescue_beside(storage)?]) };
+        let pass = 2.0 * self.holdings.cost(storage).single_factor_step();
+        let passes = spent + GRACE_PASSES + exact.time / pass;
+        Ok([vec![plan.until(Some(passes))], self.factoring(exact, passes)?].concat())
+    }
+
+    fn rescue_beside(&self, storage: Storage) -> Result<Plan, Error> {
+        Ok(Plan { storage, ..Self { storage, ..*self }.rescue()? })
     }
 
     pub fn direct(&self) -> Result<Plan, Error> {
@@ -179,16 +238,19 @@ impl<'a> Planner<'a> {
     /// Whether the arrays of `plan`, which a checkpoint stored, fit the memory that there is now.
     pub fn fits(&self, plan: &Plan) -> bool {
         let factor_bytes = |factor: FactorSpec| self.factor_bytes(factor.rank, plan.precision());
-        match plan.method {
-            MethodSpec::Direct => self.direct_time().is_some(),
-            MethodSpec::Cg(PreconditionerSpec::Woodbury(factor)) => {
-                factor_bytes(factor) <= self.spare()
-            }
+        let n = self.profile.outline.nrows;
+        let bytes = match plan.method {
+            MethodSpec::Direct => cost::dense_bytes(n, n),
+            MethodSpec::Cholesky { single: true } => cost::cholesky_bytes(n, Precision::Single),
+            MethodSpec::Cholesky { single: false } => cost::cholesky_bytes(n, Precision::Double),
+            MethodSpec::Cg(PreconditionerSpec::Woodbury(factor)) => factor_bytes(factor),
             MethodSpec::Cg(PreconditionerSpec::Vecchia { factor, block_size }) => {
-                factor_bytes(factor) + self.vecchia_bytes(block_size) <= self.spare()
+                factor_bytes(factor) + self.vecchia_bytes(block_size)
             }
-            _ => true,
-        }
+            _ => 0.0,
+        };
+        let may_store = plan.storage == Storage::None || self.profile.outline.processes == 1;
+        may_store && bytes <= self.holdings.spare(plan.storage)
     }
 
     fn named(&self, method: MethodName, options: &Options) -> Result<Plan, Error> {
@@ -197,10 +259,14 @@ impl<'a> Planner<'a> {
 
     /// Lets the factor grow for as long as Woodbury CG at a larger rank looks best.
     fn verdict(&self, looks: &[Look]) -> Verdict {
-        let direct = self.direct_time().filter(|_| self.may_start_direct);
-        if direct.is_some() && self.profile.outline.nrows <= SMALL {
-            return Verdict::Direct;
+        let factoring = self.holdings.fastest_factoring().filter(|_| self.may_start_direct);
+        let beating = |cg: f64| factoring.filter(|factoring| factoring.time < self.whole_time(cg));
+        let is_small = self.profile.outline.nrows <= SMALL;
+        let least_cg = if is_small { f64::INFINITY } else { self.cost.least_cg(STAGES[0] as f64) };
+        if let Some(factoring) = beating(least_cg) {
+            return Verdict::Factor(factoring);
         }
+
         let named = self.options.named();
         let may_block = self.profile.outline.has_points && named != Some(MethodName::Cg);
         if named == Some(MethodName::NeighbourCg) {
@@ -217,28 +283,45 @@ impl<'a> Planner<'a> {
 
         // Woodbury CG at this rank, and at the best of the larger ones.
         let decay = decay(before, now);
+        let trace = now.trace * self.troublesome_share(decay);
         let woodbury =
-            |rank: f64| self.cost.woodbury_cg(grown, rank, now.trace * (grown / rank).powf(decay));
+            |rank: f64| self.cost.woodbury_cg(grown, rank, trace * (grown / rank).powf(decay));
         let here = woodbury(grown.max(1.0));
         let larger = stages.iter().filter(|&&rank| rank > now.rank);
         let further = larger.map(|&rank| woodbury(rank as f64)).fold(f64::INFINITY, f64::min);
 
         let block_size = self.vecchia_block_size();
         let vecchia_rank = self.vecchia_rank(block_size);
-        let vecchia = match may_block {
-            true => self.cost.vecchia_cg(grown, vecchia_rank as f64, block_size as f64, now.trace),
+        let vecchia_bytes = self.vecchia_bytes(block_size)
+            + self.factor_bytes(vecchia_rank.max(now.rank), self.precision());
+        let vecchia = match may_block && vecchia_bytes <= self.spare() {
+            true => self.cost.vecchia_cg(grown, vecchia_rank as f64, block_size as f64, trace),
             false => f64::INFINITY,
         };
 
         let doubt = if stage < vecchia_rank { DOUBT } else { 1.0 };
         let best_woodbury = here.min(further / doubt);
+        if let Some(factoring) = beating(vecchia.min(best_woodbury)) {
+            return Verdict::Factor(factoring);
+        }
+
         let has_stopped_growing = now.rank < stage;
         match stages.get(looks.len() - 1) {
-            _ if direct.is_some_and(|time| time < vecchia.min(best_woodbury)) => Verdict::Direct,
             _ if vecchia < best_woodbury => Verdict::Vecchia,
             Some(&next) if further < here && !has_stopped_growing => Verdict::Grow(next),
             _ => Verdict::Woodbury,
         }
+    }
+
+    /// The time of CG to the tolerance, with the storing of K, from its time in the model.
+    fn whole_time(&self, cg: f64) -> f64 {
+        cg * self.cost.digits / MODEL_DIGITS + self.holdings.storing_time(self.storage)
+    }
+
+    /// The share of the remaining trace that slows CG. A pivot takes about the mean eigenvalue from
+    /// it, so a slow `decay` shows a flat spectrum, as points far apart in many dimensions have.
+    fn troublesome_share(&self, decay: f64) -> f64 {
+        if self.profile.is_wide { (decay / FLAT_DECAY).clamp(0.0, 1.0) } else { 1.0 }
     }
 
     /// The ranks to look at, up to the largest that fits.
@@ -307,17 +390,9 @@ impl<'a> Planner<'a> {
         self.named(MethodName::ChainedCd, &filled)
     }
 
-    /// `None` if it does not fit. Every process would repeat it, so a team does not shorten it.
-    pub fn direct_time(&self) -> Option<f64> {
-        let Outline { nrows, processes, .. } = self.profile.outline;
-        let fits = cost::dense_bytes(nrows, nrows) <= self.profile.memory;
-        fits.then(|| self.cost.direct() * processes as f64)
-    }
-
     /// The memory that a stored K leaves.
     fn spare(&self) -> f64 {
-        let n = self.profile.outline.nrows;
-        self.profile.memory - if stores(self.profile) { cost::dense_bytes(n, n) } else { 0.0 }
+        self.holdings.spare(self.storage)
     }
 
     fn own_rows(&self) -> usize {
@@ -337,14 +412,6 @@ impl<'a> Planner<'a> {
         let fitting = ranks.take_while(|&rank| self.factor_bytes(rank, precision) <= memory);
         fitting.last().unwrap_or(0).min(self.profile.outline.nrows / 2)
     }
-}
-
-/// Whether iterative methods read K from memory.
-fn stores(profile: &Profile) -> bool {
-    let n = profile.outline.nrows as f64;
-    let is_costly = profile.entry.single > STORING_GAIN * EntryCost::STORED.single;
-    let fits = STORING_BYTES * n * n <= profile.memory;
-    is_costly && fits && profile.outline.processes == 1
 }
 
 fn grown(looks: &[Look]) -> usize {

@@ -6,11 +6,16 @@
 pub(crate) mod cost;
 pub(crate) mod few_dimensions;
 pub(crate) mod kernel;
+#[cfg(test)]
+mod kernel_choices;
+pub(crate) mod linear;
 pub(crate) mod named;
 pub(crate) mod released;
 mod spec;
+mod storage;
 pub(crate) mod system;
 
 pub(crate) use spec::{
     BlockSpec, DriverSpec, Form, MethodSpec, Plan, PreconditionerSpec, SamplerSpec, StepSpec,
+    Storage,
 };

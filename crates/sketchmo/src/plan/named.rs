@@ -4,7 +4,7 @@ use sketchmo_linalg::Precision;
 
 use super::spec::{
     BlockSpec, DriverSpec, FactorSpec, Form, MethodSpec, Plan, PreconditionerSpec, SamplerSpec,
-    StepSpec,
+    StepSpec, Storage,
 };
 use crate::{BetaRule, Error, MethodName, MomentumName, Options, ProblemKind, SamplerName};
 
@@ -64,6 +64,7 @@ pub(crate) fn plan(
         passes: None,
         warm: false,
         gives_up_equations: false,
+        storage: Storage::None,
     })
 }
 

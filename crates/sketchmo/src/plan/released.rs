@@ -30,7 +30,7 @@ impl Writer {
             MethodSpec::Cg(_) => self == Self::Cg,
             MethodSpec::Lsmr => self == Self::Lsmr,
             MethodSpec::Blocks(_) => self == Self::Blocks,
-            MethodSpec::FewDimensions(_) => false,
+            MethodSpec::FewDimensions(_) | MethodSpec::Cholesky { .. } => false,
         }
     }
 }

@@ -26,6 +26,9 @@ pub(crate) struct Plan {
     pub gives_up_equations: bool,
     /// The settings given that it has no use for.
     pub unused: Vec<String>,
+    /// How a kernel matrix is held. That of the first plan in a list holds for all.
+    #[serde(default)]
+    pub storage: Storage,
 }
 
 impl Plan {
@@ -36,6 +39,26 @@ impl Plan {
     /// The same, but the next plan takes over after `passes`, if that is given.
     pub fn until(self, passes: Option<f64>) -> Self {
         Self { passes, ..self }
+    }
+}
+
+/// Whether half of a kernel matrix is kept, so that each entry is computed once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Storage {
+    #[default]
+    None,
+    Double,
+    /// For the products in `f32`. The checks in `f64` compute the entries again.
+    Single,
+}
+
+impl Storage {
+    pub fn precision(self) -> Option<Precision> {
+        match self {
+            Self::None => None,
+            Self::Double => Some(Precision::Double),
+            Self::Single => Some(Precision::Single),
+        }
     }
 }
 
@@ -59,6 +82,10 @@ pub(crate) enum MethodSpec {
     FewDimensions(FewDimensionsSpec),
     Lsmr,
     Blocks(BlockSpec),
+    /// A factor of half of a kernel matrix. In `f64` it is refined, and in `f32` it preconditions CG.
+    Cholesky {
+        single: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,24 +1,33 @@
 //! Checking the training rows, and scaling and centring them.
 
+use std::borrow::Cow;
+
+use sketchmo_kernels::{Rows, SparseRows};
 use sketchmo_linalg::{MatRef, check_finite};
 
+use super::estimator::{Coefficients, Fit};
 use super::model::Model;
 use super::noise::Noise;
+use super::points::{Points, copy_of, copy_rows};
 use super::standardise::{Scaling, mean};
 use crate::job::Memory;
 use crate::{Error, Kernel, Matrix, Options};
 
-/// Bytes for each feature of each row: the points, the operator's packed copies and the sampler's.
-const BYTES_PER_FEATURE: u64 = 48;
+/// Bytes for each entry of sparse rows: the entry and its index, in two copies.
+const BYTES_PER_ENTRY: u64 = 32;
+/// Bytes for each feature of each dense row, before and after scaling.
+const BYTES_PER_FEATURE: u64 = 16;
 
 /// The training rows as the caller gave them, and what is to be done to them.
 #[derive(Clone, Copy)]
 pub(super) struct Input<'a> {
-    pub x: MatRef<'a, f64>,
+    pub x: Rows<'a>,
     pub y: MatRef<'a, f64>,
     pub weights: Option<&'a [f64]>,
     pub standardize: bool,
     pub intercept: bool,
+    /// Whether a user's own kernel or operator is to get the points, which it takes as a [`Matrix`].
+    pub needs_dense: bool,
 }
 
 /// The training rows of positive weight, scaled and centred.
@@ -26,7 +35,7 @@ pub(super) struct Data<'a> {
     pub input: Input<'a>,
     pub scaling: Scaling,
     pub intercepts: Vec<f64>,
-    pub points: Matrix,
+    pub points: Points<'a>,
     pub targets: Matrix,
     pub weights: Vec<f64>,
 }
@@ -43,7 +52,8 @@ impl Input<'_> {
 
     fn check(&self) -> Result<(), Error> {
         let Self { x, y, weights, .. } = *self;
-        let (n, features) = x.shape();
+        let n = x.nrows();
+        let features = x.ncols();
         let shape = format_args!("{n} × {features}");
         Error::require(n > 0 && features > 0, "x", shape, "at least 1 × 1")?;
 
@@ -53,7 +63,9 @@ impl Input<'_> {
         Error::require(y.ncols() > 0, "the number of targets", 0, "at least 1")?;
         Error::require(count == n, "the number of weights", count, rows)?;
 
-        check_finite("x", x)?;
+        if let Rows::Dense(x) = x {
+            check_finite("x", x)?;
+        }
         check_finite("y", y)?;
         match (0..n).find(|&row| !(0.0..f64::INFINITY).contains(&self.weight(row))) {
             None => Ok(()),
@@ -68,23 +80,19 @@ impl Input<'_> {
 impl<'a> Data<'a> {
     pub fn new(input: Input<'a>, options: &Options) -> Result<Self, Error> {
         input.check()?;
-        let features = input.x.ncols();
         let kept = input.kept_rows();
         Error::require(!kept.is_empty(), "every weight", "zero", "positive for some row")?;
-        Memory::spare(options, BYTES_PER_FEATURE * (kept.len() * features) as u64)?;
-
-        let keep =
-            |m: MatRef<'_, f64>| Matrix::from_fn(kept.len(), m.ncols(), |i, j| m[(kept[i], j)]);
         let weights: Vec<f64> = kept.iter().map(|&row| input.weight(row)).collect();
 
-        let mut points = keep(input.x);
-        let mut scaling = Scaling::identity(features);
-        if input.standardize {
-            scaling = Scaling::weighted(points.view(), &weights)?;
-            points = scaling.apply(&points)?;
-        }
+        let selection = Selection { input, kept: &kept, weights: &weights, options };
+        let (points, scaling) = match input.x {
+            Rows::Sparse(x) if !(input.needs_dense || x.is_nearly_dense()) => {
+                selection.sparse(x)?
+            }
+            _ => selection.dense()?,
+        };
 
-        let mut targets = keep(input.y);
+        let mut targets = copy_rows(input.y, &kept);
         let mut intercepts = vec![0.0; targets.ncols()];
         if input.intercept {
             for (j, intercept) in intercepts.iter_mut().enumerate() {
@@ -95,14 +103,64 @@ impl<'a> Data<'a> {
         Ok(Self { input, scaling, intercepts, points, targets, weights })
     }
 
-    pub fn into_model(
-        self,
-        kernel: Kernel,
-        ridge: f64,
-        coefficients: Matrix,
-    ) -> Result<Model, Error> {
+    pub fn into_fit(self, kernel: Kernel, ridge: f64, found: Coefficients) -> Result<Fit, Error> {
+        let Coefficients { dual, feature_weights, report } = found;
+        let model = match self.points {
+            Points::Borrowed(view) => Model::new(kernel, copy_of(view), dual)?,
+            Points::Dense(matrix) => Model::new(kernel, matrix, dual)?,
+            Points::Sparse(rows) => Model::from_sparse(kernel, rows.into_owned(), dual)?,
+        };
+
         let noise = Noise::new(ridge)?.with_weights(&self.weights)?;
-        let model = Model::new(kernel, self.points, coefficients)?;
-        model.with_scaling(self.scaling)?.with_intercepts(self.intercepts)?.with_noise(noise)
+        let model = model.with_scaling(self.scaling)?.with_intercepts(self.intercepts)?;
+        Ok(Fit { model: model.with_noise(noise)?.with_solved_weights(feature_weights), report })
+    }
+}
+
+/// The rows of the input that have a positive weight.
+struct Selection<'a, 's> {
+    input: Input<'a>,
+    kept: &'s [usize],
+    weights: &'s [f64],
+    options: &'s Options,
+}
+
+impl<'a> Selection<'a, '_> {
+    fn keeps_all(&self) -> bool {
+        self.kept.len() == self.input.x.nrows()
+    }
+
+    fn dense(&self) -> Result<(Points<'a>, Scaling), Error> {
+        let Input { x, standardize, needs_dense, .. } = self.input;
+        let may_borrow = self.keeps_all() && !standardize && !needs_dense;
+        if let (Rows::Dense(view), true) = (x, may_borrow) {
+            return Ok((Points::Borrowed(view), Scaling::identity(x.ncols())));
+        }
+
+        let numbers = (self.kept.len() as u64).saturating_mul(x.ncols() as u64);
+        Memory::spare(self.options, numbers.saturating_mul(BYTES_PER_FEATURE))?;
+        let points = match x {
+            Rows::Dense(view) => copy_rows(view, self.kept),
+            Rows::Sparse(rows) => rows.select(self.kept.iter().copied()).to_dense(),
+        };
+        if !standardize {
+            return Ok((Points::Dense(points), Scaling::identity(x.ncols())));
+        }
+
+        let scaling = Scaling::weighted(points.view(), self.weights)?;
+        Ok((Points::Dense(scaling.apply(&points)?), scaling))
+    }
+
+    fn sparse(&self, x: &'a SparseRows) -> Result<(Points<'a>, Scaling), Error> {
+        Memory::spare(self.options, BYTES_PER_ENTRY * x.values().len() as u64)?;
+        let rows = match self.keeps_all() {
+            true => Cow::Borrowed(x),
+            false => Cow::Owned(x.select(self.kept.iter().copied())),
+        };
+        let scaling = match self.input.standardize {
+            true => Scaling::weighted_sparse(&rows, self.weights)?,
+            false => Scaling::sparse_identity(x.ncols()),
+        };
+        Ok((Points::Sparse(scaling.divide(rows)?), scaling))
     }
 }

@@ -3,15 +3,19 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use sketchmo_kernels::{AsRows, Rows};
 use sketchmo_linalg::{AsView, MatRef};
 
 use super::data::{Data, Input};
+use super::feature_weights::FeatureWeights;
 use super::model::Model;
 use super::prepared::Prepared;
+use super::primal::Primal;
+use super::store::Reused;
 use crate::extensions::Shared;
-use crate::{Control, Error, Family, Kernel, OperatorMaker, Options, Report, Solution};
+use crate::{Control, Error, Family, Kernel, Matrix, OperatorMaker, Options, Report};
 
-/// Exact kernel ridge regression: solves (K + ridge·I)·w = y without storing K.
+/// Exact kernel ridge regression: solves (K + ridge·I)·w = y, and stores K only where that pays.
 ///
 /// By default features are standardised and each target's mean is its intercept. With both turned
 /// off it is scikit-learn's `KernelRidge`. The crate's front page has an example.
@@ -33,6 +37,18 @@ pub struct Fit {
     /// The best model found.
     pub model: Model,
     /// How it was found.
+    pub report: Report,
+}
+
+/// What a fit finds, without the training rows.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Coefficients {
+    /// A row for each training row of positive weight, and a column for each target.
+    pub dual: Matrix,
+    /// Those of a linear kernel.
+    pub feature_weights: Option<FeatureWeights>,
+    /// How they were found.
     pub report: Report,
 }
 
@@ -85,7 +101,8 @@ impl KernelRidge {
         Self { operator: Some(Shared::new(Arc::new(maker))), ..self }
     }
 
-    /// Fits the rows of `x` to those of `y`, which has a column for each target.
+    /// Fits the rows of `x` to those of `y`, which has a column for each target. `x` is a dense array,
+    /// or [`SparseRows`](crate::SparseRows), which stay sparse unless they are nearly dense.
     ///
     /// # Errors
     ///
@@ -93,7 +110,7 @@ impl KernelRidge {
     /// is too small. A solve that falls short is no error: the report says so.
     pub fn fit(
         &self,
-        x: &(impl AsView + ?Sized),
+        x: &(impl AsRows + ?Sized),
         y: &(impl AsView + ?Sized),
     ) -> Result<Fit, Error> {
         self.fit_with(x, y, None, Control::new())
@@ -107,34 +124,84 @@ impl KernelRidge {
     /// Those of [`fit`](Self::fit), a weight that is negative, or a checkpoint of another fit.
     pub fn fit_with(
         &self,
-        x: &(impl AsView + ?Sized),
+        x: &(impl AsRows + ?Sized),
         y: &(impl AsView + ?Sized),
         weights: Option<&[f64]>,
         mut control: Control<'_>,
     ) -> Result<Fit, Error> {
         let clock = Instant::now();
-        let input = self.input(x.as_view(), y.as_view(), weights);
+        let input = self.input(x.as_rows(), y.as_view(), weights);
         self.options.install(|| {
             let data = Data::new(input, &self.options)?;
             let kernel = self.kernel(None, input.x.ncols())?;
-
-            let Solution { x: coefficients, report, .. } = {
-                let prepared = Prepared::new(&data, &kernel, self.operator(), control.team)?;
-                prepared.solve(self.ridge, clock, &self.options, &mut control, &mut None)?
-            };
-            let model = data.into_model(kernel, self.ridge, coefficients)?;
+            let found = self.solve(&data, &kernel, clock, &mut control)?;
+            let Fit { model, report } = data.into_fit(kernel, self.ridge, found)?;
             let is_full_only = self.options.full_product == Some(true);
             Ok(Fit { model: if is_full_only { model.full_product() } else { model }, report })
         })
     }
 
+    /// As [`fit_with`](Self::fit_with), for a caller that keeps the rows itself and so needs no model
+    /// with a copy of them. It neither standardises nor takes out an intercept.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`fit_with`](Self::fit_with).
+    pub fn coefficients(
+        &self,
+        x: &(impl AsRows + ?Sized),
+        y: &(impl AsView + ?Sized),
+        weights: Option<&[f64]>,
+        mut control: Control<'_>,
+    ) -> Result<Coefficients, Error> {
+        let clock = Instant::now();
+        let input = self.input(x.as_rows(), y.as_view(), weights);
+        let input = Input { standardize: false, intercept: false, ..input };
+        self.options.install(|| {
+            let data = Data::new(input, &self.options)?;
+            self.solve(&data, &self.kernel(None, input.x.ncols())?, clock, &mut control)
+        })
+    }
+
+    fn solve(
+        &self,
+        data: &Data<'_>,
+        kernel: &Kernel,
+        clock: Instant,
+        control: &mut Control<'_>,
+    ) -> Result<Coefficients, Error> {
+        if let Some(found) = self.solve_primal(data, kernel, self.ridge, clock, control)? {
+            return Ok(found);
+        }
+        let prepared = Prepared::new(data, kernel, self.operator(), &self.options, control.team)?;
+        prepared.solve(self.ridge, clock, &self.options, control, &mut Reused::default())
+    }
+
+    /// `None` unless the kernel is linear and its primal form is the better one.
+    pub(super) fn solve_primal(
+        &self,
+        data: &Data<'_>,
+        kernel: &Kernel,
+        ridge: f64,
+        clock: Instant,
+        control: &mut Control<'_>,
+    ) -> Result<Option<Coefficients>, Error> {
+        if self.operator.is_some() {
+            return Ok(None);
+        }
+        let primal = Primal::new(data, kernel, ridge, &self.options, control)?;
+        primal.map_or(Ok(None), |primal| primal.solve(clock, control))
+    }
+
     pub(super) fn input<'a>(
         &self,
-        x: MatRef<'a, f64>,
+        x: Rows<'a>,
         y: MatRef<'a, f64>,
         weights: Option<&'a [f64]>,
     ) -> Input<'a> {
-        Input { x, y, weights, standardize: self.standardize, intercept: self.intercept }
+        let Self { standardize, intercept, .. } = *self;
+        let needs_dense = self.operator.is_some() || matches!(self.family, Family::Custom(_));
+        Input { x, y, weights, standardize, intercept, needs_dense }
     }
 
     /// The kernel, with `gamma` in place of the one that was set.

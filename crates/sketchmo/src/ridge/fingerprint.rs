@@ -4,6 +4,9 @@
 //! standardised rows instead, whose last bits depend on the width of the processor's vectors. So
 //! for its checkpoints, its arithmetic is repeated here at every width, and must never change.
 
+use sketchmo_kernels::Rows;
+use sketchmo_linalg::MatRef;
+
 use super::data::Input;
 use crate::job::{self, Fingerprint, Identity};
 use crate::{Control, Family, Kernel};
@@ -24,16 +27,31 @@ pub(super) fn of_fit(
 
     let weights: Vec<f64> = (0..input.x.nrows()).map(|row| input.weight(row)).collect();
     let mut given = Identity::default();
-    given.matrix(input.x);
+    add_rows(&mut given, input.x);
     given.matrix(input.y);
     given.numbers(&weights);
     given.numbers(&[ridge, f64::from(input.standardize), f64::from(input.intercept)]);
     add_kernel(&mut given, kernel);
 
     let is_released = control.resume.is_some_and(|snapshot| !job::has_plans(snapshot));
-    let widths = if is_released { &LANES[..] } else { &[] };
-    let released = widths.iter().map(|&lanes| released(input, kernel, ridge, lanes)).collect();
+    let released = match input.x {
+        Rows::Dense(x) if is_released => {
+            LANES.map(|lanes| released(x, input, kernel, ridge, lanes)).to_vec()
+        }
+        _ => Vec::new(),
+    };
     Fingerprint { given, released }
+}
+
+fn add_rows(identity: &mut Identity, rows: Rows<'_>) {
+    match rows {
+        Rows::Dense(x) => identity.matrix(x),
+        Rows::Sparse(x) => {
+            identity.word(x.ncols() as u64);
+            x.starts().iter().chain(x.indices()).for_each(|&index| identity.word(index as u64));
+            identity.numbers(x.values());
+        }
+    }
 }
 
 fn add_kernel(identity: &mut Identity, kernel: &Kernel) {
@@ -45,13 +63,19 @@ fn add_kernel(identity: &mut Identity, kernel: &Kernel) {
 }
 
 /// What release 0.1.0 stored on a processor with vectors of `lanes`.
-fn released(input: &Input<'_>, kernel: &Kernel, ridge: f64, lanes: usize) -> Identity {
+fn released(
+    x: MatRef<'_, f64>,
+    input: &Input<'_>,
+    kernel: &Kernel,
+    ridge: f64,
+    lanes: usize,
+) -> Identity {
     let rows = input.kept_rows();
     let weights: Vec<f64> = rows.iter().map(|&row| input.weight(row)).collect();
     let mut identity = Identity::default();
 
-    identity.word(input.x.ncols() as u64);
-    for column in input.x.col_iter() {
+    identity.word(x.ncols() as u64);
+    for column in x.col_iter() {
         let mut values: Vec<f64> = rows.iter().map(|&row| column[row]).collect();
         if input.standardize {
             released_standardise(&mut values, &weights, lanes);

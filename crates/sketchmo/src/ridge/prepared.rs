@@ -1,20 +1,27 @@
 //! The kernel matrix of some training rows, ready to be solved with any ridge.
 
+use std::borrow::Cow;
 use std::time::Instant;
 
-use sketchmo_contraction::LowRank;
 use sketchmo_kernels::KernelMatrix;
 use sketchmo_linalg::{SymmetricOperator, Team};
 
 use super::data::Data;
+use super::estimator::Coefficients;
+use super::feature_weights::FeatureWeights;
 use super::fingerprint;
+use super::points::{Points, kernel_matrix};
 use super::regularised::Task;
+use super::store::Reused;
+use crate::job::Memory;
 use crate::plan::cost::EntryCost;
 use crate::system::KernelParts;
 use crate::{Control, Error, Family, Kernel, Matrix, OperatorMaker, Options, Solution};
 
 /// The shift of a row of almost no weight stops here, short of overflow.
 const LARGEST_SHIFT: f64 = 1e300;
+/// The copies of the points that the operator and the search for neighbours may make.
+const COPIES_OF_POINTS: u64 = 4;
 
 pub(super) struct Prepared<'a> {
     data: &'a Data<'a>,
@@ -23,8 +30,8 @@ pub(super) struct Prepared<'a> {
     pub matrix: KernelMatrix<'a>,
     /// The user's operator, which the solver then takes in place of `matrix`.
     custom: Option<Box<dyn SymmetricOperator + 'a>>,
-    /// The points in the kernel's own metric, if the features have different bandwidths.
-    stretched: Option<Matrix>,
+    /// The points in the kernel's own metric, unless they are sparse.
+    located: Option<Cow<'a, Matrix>>,
 }
 
 impl<'a> Prepared<'a> {
@@ -32,31 +39,37 @@ impl<'a> Prepared<'a> {
         data: &'a Data<'a>,
         kernel: &'a Kernel,
         maker: Option<&'a dyn OperatorMaker>,
+        options: &Options,
         team: &'a dyn Team,
     ) -> Result<Self, Error> {
-        let points = &data.points;
-        let matrix = KernelMatrix::new(kernel, points)?.team(team);
+        Memory::spare(options, COPIES_OF_POINTS * data.points.bytes())?;
+        let matrix = kernel_matrix(kernel, data.points.rows(), &data.scaling)?;
+        let matrix = matrix.backend(options.chosen_backend()?).team(team);
 
-        let custom = maker.map(|maker| maker.make(kernel, points)).transpose()?;
-        let n = points.nrows();
+        let n = matrix.size();
+        let custom = match (maker, &data.points) {
+            (Some(maker), Points::Dense(points)) => Some(maker.make(kernel, points)?),
+            _ => None,
+        };
         let size = custom.as_ref().map_or(n, |custom| custom.size());
         let rows = format_args!("{n}, the number of points");
         Error::require(size == n, "the size of the custom operator", size, rows)?;
 
-        Ok(Self { data, kernel, team, matrix, custom, stretched: stretched(kernel, points) })
+        let located = data.points.dense().map(|points| stretched(kernel, points));
+        Ok(Self { data, kernel, team, matrix, custom, located })
     }
 
     /// Solves (K + ridge/weights)·w = targets. `clock` was started when the caller called, and
-    /// `factor` is a low-rank factor of K from an earlier ridge, if any. One may be left in it.
+    /// `reused` holds what earlier ridges have left.
     pub fn solve<'k>(
         &'k self,
         ridge: f64,
         clock: Instant,
         options: &Options,
         control: &mut Control<'_>,
-        factor: &mut Option<LowRank<'k>>,
-    ) -> Result<Solution, Error> {
-        let Data { input, points, targets, weights, .. } = self.data;
+        reused: &mut Reused<'k>,
+    ) -> Result<Coefficients, Error> {
+        let Data { input, points, scaling, targets, weights, .. } = self.data;
         let is_valid = ridge >= 0.0 && ridge.is_finite();
         Error::require(is_valid, "the ridge", ridge, "finite and not negative")?;
 
@@ -67,20 +80,31 @@ impl<'a> Prepared<'a> {
             built_in: self.custom.is_none().then_some(&self.matrix),
             team: self.team,
             shifts: &shifts,
-            points: Some(self.stretched.as_ref().unwrap_or(points)),
+            points: self.located.as_deref(),
         };
         let task = Task {
             parts,
             b: targets,
             entry: self.entry_cost(),
-            bytes: self.matrix.bytes() + 2 * size_of_val(points.as_slice()) as u64,
+            is_wide: self.matrix.work().is_expanded,
+            bytes: self.matrix.bytes() + 2 * points.bytes(),
             fingerprint: fingerprint::of_fit(input, self.kernel, ridge, control),
             clock,
         };
-        task.solve(options, control, factor)
+        let Solution { x: dual, report, .. } = task.solve(options, control, reused)?;
+
+        let backend = options.chosen_backend()?;
+        let feature_weights = matches!(self.kernel.family(), Family::Linear)
+            .then(|| FeatureWeights::from_dual(points.rows(), scaling, &dual, backend));
+        Ok(Coefficients { dual, feature_weights, report })
     }
 
     fn entry_cost(&self) -> EntryCost {
+        let work = self.matrix.work();
+        if work.is_expanded {
+            return EntryCost::expanded(work, self.matrix.size() as f64);
+        }
+
         let fused = EntryCost::fused(self.matrix.features_per_entry());
         match self.kernel.family() {
             Family::Custom(_) => EntryCost::CUSTOM,
@@ -91,12 +115,16 @@ impl<'a> Prepared<'a> {
 }
 
 /// The points with each feature multiplied by its bandwidth, unless all bandwidths are equal.
-fn stretched(kernel: &Kernel, points: &Matrix) -> Option<Matrix> {
-    let gamma = kernel.gamma();
+fn stretched<'a>(kernel: &Kernel, mut points: Cow<'a, Matrix>) -> Cow<'a, Matrix> {
+    let gammas = kernel.gamma();
+    if gammas.iter().all(|&gamma| gamma == gammas[0]) {
+        return points;
+    }
+
     let power = if matches!(kernel.family(), Family::Rbf) { 0.5 } else { 1.0 };
-    let stretch: Vec<f64> = gamma.iter().map(|gamma| gamma.powf(power)).collect();
-    let differ = gamma.iter().any(|&other| other != gamma[0]);
-    differ.then(|| {
-        Matrix::from_fn(points.nrows(), points.ncols(), |i, f| stretch[f] * points[(i, f)])
-    })
+    for (feature, gamma) in gammas.iter().enumerate() {
+        let stretch = gamma.powf(power);
+        points.to_mut().col_mut(feature).iter_mut().for_each(|x| *x *= stretch);
+    }
+    points
 }

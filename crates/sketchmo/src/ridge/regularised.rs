@@ -3,20 +3,20 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use rayon::prelude::*;
-use sketchmo_contraction::{LowRank, Problem};
-use sketchmo_linalg::{AsView, Shifted, Symmetric, SymmetricOperator, Target};
+use sketchmo_contraction::Problem;
+use sketchmo_linalg::{AsView, Shifted, SymmetricOperator};
 
+use super::store::{Reused, Store};
 use super::survey;
 use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory, Needs};
-use crate::plan::cost::{self, EntryCost};
+use crate::plan::cost::EntryCost;
 use crate::plan::kernel::{Planner, Profile};
 use crate::plan::named::Outline;
 use crate::system::{AsGeneral, KernelParts, System};
-use crate::{Control, Dense, Error, Matrix, Options, Solution, Stop, fallback};
+use crate::{Control, Error, Matrix, Options, Solution, Stop, fallback};
 
 /// The default limit on passes.
-const DEFAULT_PASSES: f64 = 1e4;
+pub(super) const DEFAULT_PASSES: f64 = 1e4;
 /// The default memory for each row, where that is more than the usual default.
 const DEFAULT_MEMORY_PER_ROW: u64 = 8 << 10;
 /// Bytes for each row and target in the iterates, residuals and directions of a run.
@@ -76,11 +76,12 @@ pub fn solve_regularised(
             },
             b: &b,
             entry: EntryCost::STORED,
+            is_wide: false,
             bytes: 0,
             fingerprint: Fingerprint { given, released: Vec::new() },
             clock,
         };
-        task.solve(options, &mut control, &mut None)
+        task.solve(options, &mut control, &mut Reused::default())
     })
 }
 
@@ -89,6 +90,8 @@ pub(super) struct Task<'k, 'a> {
     pub parts: KernelParts<'k, 'a>,
     pub b: &'a Matrix,
     pub entry: EntryCost,
+    /// Whether the entries come from matrix products.
+    pub is_wide: bool,
     /// Memory that K and its points hold.
     pub bytes: u64,
     pub fingerprint: Fingerprint,
@@ -97,19 +100,21 @@ pub(super) struct Task<'k, 'a> {
 }
 
 impl<'k> Task<'k, '_> {
-    /// `factor` is a low-rank factor of K from an earlier solve, if any. One may be left in it.
+    /// `reused` holds what an earlier solve with the same K has left, and what this one leaves.
     pub fn solve(
         self,
         options: &Options,
         control: &mut Control<'_>,
-        factor: &mut Option<LowRank<'k>>,
+        reused: &mut Reused<'k>,
     ) -> Result<Solution, Error> {
+        let Reused { factor, store } = reused;
         let n = self.parts.matrix.size();
         let diagonal = self.checked_diagonal()?;
         let mut memory = self.memory(options)?;
-        if memory.is_scarce() && factor.is_some() {
-            // What the system leaves now may not hold a factor that fitted before.
+        if memory.is_scarce() && (factor.is_some() || store.is_held()) {
+            // What the system leaves now may not hold what fitted before.
             *factor = None;
+            *store = Store::default();
             memory = self.memory(options)?;
         }
 
@@ -125,16 +130,8 @@ impl<'k> Task<'k, '_> {
         let plans = survey::plans(&mut job, &profile, &planner, self.parts, factor)?;
 
         // Store K, if its entries cost much.
-        let backend = options.chosen_backend()?;
-        let stored = planner.stores_for(&plans[0]).then(|| store(self.parts.matrix));
-        let dense = stored.as_ref().map(|stored| Dense::new(stored).backend(backend));
-        let symmetric = dense.as_ref().map(|dense| Symmetric::unchecked(dense));
-        let mut parts = KernelParts { ..self.parts };
-        if let Some(symmetric) = &symmetric {
-            parts.matrix = symmetric;
-            memory.bytes -= cost::dense_bytes(n, n) as u64;
-            job.budget.passes += 1.0;
-        }
+        let stored = store.hold(self.parts.matrix, plans[0].storage, &mut job, &mut memory)?;
+        let parts = KernelParts { matrix: stored.unwrap_or(self.parts.matrix), ..self.parts };
 
         // Run on A = K + D.
         let a = Shifted::from_fn(parts.matrix, |i| parts.shifts[i]);
@@ -197,24 +194,11 @@ impl<'k> Task<'k, '_> {
             outline,
             targets: self.b.ncols(),
             entry: self.entry,
+            is_wide: self.is_wide,
             condition: survey::trace_over_shifts(diagonal, shifts),
             fits_single: shifted.all(|entry| SINGLE_RANGE.contains(&entry)),
             memory: memory.bytes as f64,
             threads: rayon::current_num_threads(),
         }
     }
-}
-
-fn store(kernel: &dyn SymmetricOperator) -> Matrix {
-    const STRIP: usize = 128;
-    let n = kernel.size();
-    let all: Vec<usize> = (0..n).collect();
-
-    let mut stored = Matrix::zeros(n, n);
-    let strips = stored.as_mut_slice().par_chunks_mut(n * STRIP).zip(all.par_chunks(STRIP));
-    strips.for_each_init(Matrix::default, |block, (out, columns)| {
-        kernel.block(Target::Double(block), &all, columns);
-        out.copy_from_slice(block.as_slice());
-    });
-    stored
 }

@@ -3,13 +3,16 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
+use sketchmo_kernels::AsRows;
 use sketchmo_linalg::AsView;
 
 use super::data::Data;
-use super::estimator::{Fit, KernelRidge};
-use super::model::predict;
+use super::estimator::{Coefficients, Fit, KernelRidge};
+use super::model::with_intercepts;
+use super::points::Points;
 use super::prepared::Prepared;
-use crate::{Control, Error, Kernel, Matrix, Report, Solution, Stop};
+use super::store::Reused;
+use crate::{Control, Error, Kernel, Matrix, Report, Stop};
 
 /// One pair of settings that a search tried.
 #[derive(Clone, Debug)]
@@ -62,16 +65,16 @@ impl KernelRidge {
     /// Those of [`fit_with`](Self::fit_with), no ridges, or held-out rows of another width.
     pub fn search(
         &self,
-        training: (&(impl AsView + ?Sized), &(impl AsView + ?Sized), Option<&[f64]>),
+        training: (&(impl AsRows + ?Sized), &(impl AsView + ?Sized), Option<&[f64]>),
         grid: (&[f64], &[f64]),
-        validation: (&(impl AsView + ?Sized), Loss<'_>),
+        validation: (&(impl AsRows + ?Sized), Loss<'_>),
         control: Control<'_>,
     ) -> Result<Search, Error> {
         let (x, y, weights) = training;
         let (gammas, ridges) = grid;
         let (held_out, loss) = validation;
-        let input = self.input(x.as_view(), y.as_view(), weights);
-        let held_out = held_out.as_view();
+        let input = self.input(x.as_rows(), y.as_view(), weights);
+        let held_out = held_out.as_rows();
 
         let mut ridges = ridges.to_vec();
         ridges.sort_by(|a, b| b.total_cmp(a));
@@ -89,7 +92,7 @@ impl KernelRidge {
             let mut sweep = Sweep {
                 estimator: self,
                 data: &data,
-                queries: data.scaling.apply(&held_out)?,
+                queries: Points::queries(held_out, &data.scaling)?,
                 loss,
                 control,
                 trials: Vec::new(),
@@ -103,10 +106,8 @@ impl KernelRidge {
 
             let Sweep { trials, leader, .. } = sweep;
             let none = || Error::invalid("the number of ridges", 0, "at least 1");
-            let Leader { place, kernel, coefficients } = leader.ok_or_else(none)?;
-            let report = trials[place].report.clone();
-            let fit =
-                Fit { model: data.into_model(kernel, trials[place].ridge, coefficients)?, report };
+            let Leader { place, kernel, found } = leader.ok_or_else(none)?;
+            let fit = data.into_fit(kernel, trials[place].ridge, found)?;
             Ok(Search { trials, best: place, fit })
         })
     }
@@ -117,7 +118,7 @@ struct Sweep<'a, 'c> {
     estimator: &'a KernelRidge,
     data: &'a Data<'a>,
     /// The held-out rows, scaled.
-    queries: Matrix,
+    queries: Points<'a>,
     loss: Loss<'a>,
     control: Control<'c>,
     trials: Vec<Trial>,
@@ -128,7 +129,7 @@ struct Sweep<'a, 'c> {
 struct Leader {
     place: usize,
     kernel: Kernel,
-    coefficients: Matrix,
+    found: Coefficients,
 }
 
 impl Sweep<'_, '_> {
@@ -141,35 +142,40 @@ impl Sweep<'_, '_> {
     ) -> Result<ControlFlow<()>, Error> {
         let Self { estimator, data, .. } = *self;
         let team = self.control.team;
-        let prepared = Prepared::new(data, kernel, estimator.operator(), team)?;
+        let options = &estimator.options;
+        let prepared = Prepared::new(data, kernel, estimator.operator(), options, team)?;
 
-        let mut factor = None;
+        let mut reused = Reused::default();
         let mut last: Option<Matrix> = None;
         for &ridge in ridges {
             let observer = self.control.observer.as_mut().map(|observer| &mut **observer as _);
             let mut control = Control { start: last.as_ref(), observer, team, ..Control::new() };
-            let options = &estimator.options;
-            let Solution { x, report, .. } =
-                prepared.solve(ridge, Instant::now(), options, &mut control, &mut factor)?;
+            let clock = Instant::now();
+            let found = match estimator.solve_primal(data, kernel, ridge, clock, &mut control)? {
+                Some(found) => found,
+                None => prepared.solve(ridge, clock, options, &mut control, &mut reused)?,
+            };
 
-            let predictions = predict(&prepared.matrix, &self.queries, &x, &data.intercepts)?;
-            let is_interrupted = report.stop == Stop::Interrupted;
-            let trial = Trial { gamma, ridge, loss: (self.loss)(&predictions), report };
-            self.record(trial, kernel, &x);
-            if is_interrupted {
+            let sums = match &found.feature_weights {
+                Some(weights) => weights.predict(self.queries.rows(), &data.scaling),
+                None => prepared.matrix.predict_rows(self.queries.rows(), &found.dual)?,
+            };
+            let loss = (self.loss)(&with_intercepts(sums, &data.intercepts)?);
+            self.record(Trial { gamma, ridge, loss, report: found.report.clone() }, kernel, &found);
+            if found.report.stop == Stop::Interrupted {
                 return Ok(ControlFlow::Break(()));
             }
-            last = Some(x);
+            last = Some(found.dual);
         }
         Ok(ControlFlow::Continue(()))
     }
 
-    fn record(&mut self, trial: Trial, kernel: &Kernel, coefficients: &Matrix) {
+    fn record(&mut self, trial: Trial, kernel: &Kernel, found: &Coefficients) {
         if self.leader.as_ref().is_none_or(|leader| trial.beats(&self.trials[leader.place])) {
             self.leader = Some(Leader {
                 place: self.trials.len(),
                 kernel: kernel.clone(),
-                coefficients: coefficients.clone(),
+                found: found.clone(),
             });
         }
         self.trials.push(trial);

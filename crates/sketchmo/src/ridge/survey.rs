@@ -123,7 +123,7 @@ impl Survey<'_, '_, '_, '_> {
 
     /// Leaves the factor as `plan` wants to find it.
     fn hand_over(&mut self, plan: &Plan) -> Result<(), Error> {
-        if plan.method == MethodSpec::Direct {
+        if matches!(plan.method, MethodSpec::Direct | MethodSpec::Cholesky { .. }) {
             *self.kept = None;
         }
         if surveyed_rank(plan).is_some() {

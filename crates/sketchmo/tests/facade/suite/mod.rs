@@ -6,6 +6,7 @@ mod hard_fits;
 mod hard_systems;
 mod kernel_ridge;
 mod resume;
+mod shapes;
 mod team;
 
 use sketchmo::linalg::backend_named;
