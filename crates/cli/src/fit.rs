@@ -1,5 +1,6 @@
 //! `sketchmo fit`: read the table, pick or learn the kernel, solve, score, and write the model.
 
+use sketchmo::kernels::AsRows;
 use sketchmo::{Family, KernelRidge, Model, Stop};
 use sketchmo_io::{Dataset, Reader, Schema, Selection};
 
@@ -18,13 +19,17 @@ pub fn fit(flags: &Fit, console: Console, signals: Signals) -> Result<Status, Fa
     let files = Files { inputs: &[&flags.data], output: flags.output.as_deref() };
     let mut run = Run::prepare(&flags.solver, files, console, signals)?;
 
-    let reader = run.reader(&flags.reading);
-    let Dataset { schema, features, targets, weights, .. } = read_dataset(flags, &reader, console)?;
+    let mut reader = run.reader(&flags.reading);
+    if !treats_features_apart(flags) {
+        reader = reader.keep_sparse();
+    }
+    let Dataset { schema, features, sparse_features, targets, weights, .. } =
+        read_dataset(flags, &reader, console)?;
     if flags.output.is_some() {
         sketchmo_io::check_storable(&flags.data, &schema)?;
     }
 
-    let mut rows = Rows { features, targets, weights };
+    let mut rows = Rows { features, sparse_features, targets, weights };
     let mut held_out = None;
     if let Some(share) = flags.holdout {
         let Split { fitted, held } = rows.split(share, flags.solver.seed, "--holdout")?;
@@ -77,7 +82,7 @@ fn fit_as_given(
     // After a signal during the search, this stops before its first iteration.
     let estimator = choice.apply_to(estimator);
     let fit = run.solve(None, |control| {
-        estimator.fit_with(&rows.features, &rows.targets, rows.weights.as_deref(), control)
+        estimator.fit_with(rows, &rows.targets, rows.weights.as_deref(), control)
     })?;
 
     let shared_gamma = flags.model.feature_gamma.is_empty().then(|| fit.model.kernel().gamma()[0]);
@@ -97,6 +102,15 @@ fn read_dataset(
         let table = reader.table(&flags.data, notes)?;
         table.dataset(&selection(&flags.columns, table.names()), notes)
     })
+}
+
+/// Whether a flag names single features or gives each a setting, which needs a column for each.
+fn treats_features_apart(flags: &Fit) -> bool {
+    let Columns { target, features, drop, categorical, weights, .. } = &flags.columns;
+    let names_features = [features, drop, categorical].iter().any(|list| !list.is_empty());
+    let targets_feature = target.iter().any(|name| !name.starts_with("label"));
+    let sets_each = flags.model.learn || !flags.model.feature_gamma.is_empty();
+    names_features || targets_feature || weights.is_some() || sets_each
 }
 
 fn selection(flags: &Columns, names: &[String]) -> Selection {
@@ -198,7 +212,7 @@ impl Choice {
 
 fn describe_data(account: &mut Account, schema: &Schema, rows: &Rows) {
     let count = rows.count();
-    let width = rows.features.ncols();
+    let width = rows.as_rows().ncols();
     let classes = schema.classes().map(|classes| format!(" ({} classes)", classes.len()));
     let targets = schema.targets().join(", ") + &classes.unwrap_or_default();
     account.line(
@@ -245,7 +259,7 @@ fn describe_holdout(
     schema: &Schema,
     held: &Rows,
 ) -> Result<(), Failure> {
-    let outputs = model.predict(&held.features)?;
+    let outputs = model.predict(held)?;
     let classify = schema.classes().is_some();
     held.score(&outputs, classify).add_to(account, schema.targets());
     Ok(())

@@ -1,9 +1,10 @@
 //! Holding rows out of a fit, and scoring predictions on them.
 
 use serde_json::json;
-use sketchmo::Matrix;
+use sketchmo::kernels::{self, AsRows};
 use sketchmo::linalg::vector;
 use sketchmo::sketch::Stream;
+use sketchmo::{Matrix, SparseRows};
 use sketchmo_io::Schema;
 
 use crate::failure::Failure;
@@ -11,7 +12,9 @@ use crate::report::{Account, counted, rounded};
 
 /// Some rows of a data set.
 pub struct Rows {
+    /// Without columns, if the features are sparse.
     pub features: Matrix,
+    pub sparse_features: Option<SparseRows>,
     pub targets: Matrix,
     pub weights: Option<Vec<f64>>,
 }
@@ -20,6 +23,12 @@ pub struct Rows {
 pub struct Split {
     pub fitted: Rows,
     pub held: Rows,
+}
+
+impl AsRows for Rows {
+    fn as_rows(&self) -> kernels::Rows<'_> {
+        self.sparse_features.as_ref().map_or(self.features.as_rows(), AsRows::as_rows)
+    }
 }
 
 impl Rows {
@@ -53,7 +62,9 @@ impl Rows {
         let mut targets = Matrix::default();
         targets.gather(&self.targets, rows);
         let weights = self.weights.as_ref().map(|all| rows.iter().map(|&row| all[row]).collect());
-        Self { features, targets, weights }
+        let sparse_features =
+            self.sparse_features.as_ref().map(|all| all.select(rows.iter().copied()));
+        Self { features, sparse_features, targets, weights }
     }
 
     fn weight(&self, row: usize) -> f64 {

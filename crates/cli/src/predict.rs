@@ -30,7 +30,7 @@ pub fn predict(flags: &Predict, console: Console) -> Result<Status, Failure> {
         table.inputs(&schema, flags.missing.map(Into::into), notes)
     })?;
 
-    let outputs = model.predict(&inputs.features)?;
+    let outputs = model.predict(&inputs.rows())?;
     let deviations = flags.error_bars.std.then(|| deviations(flags, &model, &inputs, console));
     let deviations = deviations.transpose()?;
 
@@ -54,7 +54,7 @@ fn deviations(
     let error_bars = ErrorBars::new().ridge(given.ridge).options(options);
 
     let spinner = console.spinner("finding the deviations");
-    let found = error_bars.compute(model, &inputs.features);
+    let found = error_bars.compute(model, &inputs.rows());
     spinner.finish_and_clear();
 
     let lacks_ridge = model.noise().is_none() && given.ridge.is_none();

@@ -100,9 +100,9 @@ fn try_all(
     let mut observer = |progress: &Progress<'_>| watcher.see(progress, label);
     let control = Control::new().team(ranks::team()).observer(&mut observer);
 
-    let training = (&fitted.features, &fitted.targets, fitted.weights.as_deref());
+    let training = (&fitted, &fitted.targets, fitted.weights.as_deref());
     let grid = (gammas, ridges);
-    let search = estimator.search(training, grid, (&held.features, &score_and_keep), control)?;
+    let search = estimator.search(training, grid, (&held, &score_and_keep), control)?;
 
     let scores = scores.into_inner().unwrap_or_default();
     let mut trials = Vec::new();

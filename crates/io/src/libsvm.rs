@@ -3,11 +3,13 @@
 
 use std::collections::BTreeSet;
 
+use sketchmo::SparseRows;
 use sketchmo_linalg::Matrix;
 
 use crate::error::{Error, listed, quoted};
 use crate::limits::{self, Budget};
 use crate::number;
+use crate::table::{Hints, IndexRange, STAND_IN, SparseFeatures, Sparsity, Table};
 
 /// What the name of a feature's column starts with. The index follows as the file spells it, so
 /// files that count from 0 and from 1 both match the files that they were split from.
@@ -20,12 +22,8 @@ const SAMPLE_BYTES: usize = 1 << 16;
 const SAMPLE_TOKENS: usize = 4;
 /// The numbers exist as this matrix, as the columns in use, and as the data set.
 const COPIES: u128 = 3;
-
-/// The columns of a file: the features, then those of the labels.
-pub(crate) struct Columns {
-    pub names: Vec<String>,
-    pub values: Matrix,
-}
+/// The bytes of an entry and its index, in the table and in the data set.
+const SPARSE_ENTRY_BYTES: u128 = 32;
 
 /// A feature that a line states.
 struct Entry {
@@ -54,27 +52,50 @@ fn looks_like_entry(token: &str) -> bool {
     is_index && !value.contains([':', ';', ','])
 }
 
+pub(crate) fn feature_name(index: usize) -> String {
+    format!("{FEATURE}{index}")
+}
+
+/// The table of a file: the features, or one column that stands for sparse ones, and then the labels.
 pub(crate) fn read(
     file: &str,
     text: &str,
+    hints: &Hints,
     budget: Budget,
     notes: &mut Vec<String>,
-) -> Result<Columns, Error> {
-    let extent = Extent::of(file, text)?;
+) -> Result<Table, Error> {
+    let may_stay_sparse = hints.sparsity != Sparsity::Never;
+    let index_limit = if may_stay_sparse { limits::SPARSE_INDICES } else { limits::COLUMNS as u64 };
+    let extent = Extent::of(file, text, index_limit)?;
+    let range = extent.range();
+    let is_sparse = match hints.sparsity {
+        Sparsity::Never => false,
+        Sparsity::UnlessNearlyDense => !extent.is_nearly_dense(),
+        Sparsity::Always => true,
+    };
+
     let label_names = extent.labels.names();
-    let features = extent.last_index + 1 - extent.first_index;
-    let width = features + label_names.len();
+    let feature_columns = if is_sparse { 1 } else { range.count };
+    let width = feature_columns + label_names.len();
     budget.allow_dense(file, extent.rows, width, COPIES)?;
+    if is_sparse {
+        let bytes = SPARSE_ENTRY_BYTES * extent.entries as u128;
+        budget.allow(file, format_args!("holding {} entries", extent.entries), bytes)?;
+    }
 
     let mut values = Matrix::zeros(extent.rows, width);
-    let mut parsed = Line::default();
+    let mut sparse = Compressed::default();
+    let mut parsed = Line::new(index_limit);
     for (row, (number, line)) in lines(text).enumerate() {
         parsed.read(line).map_err(|problem| Error::new(file, problem).on_line(number))?;
-        for entry in &parsed.entries {
-            values[(row, entry.index - extent.first_index)] = entry.value;
+        let entries = parsed.entries.iter().map(|entry| (entry.index - range.first, entry.value));
+        if is_sparse {
+            sparse.push(entries);
+        } else {
+            entries.for_each(|(column, value)| values[(row, column)] = value);
         }
         for (place, target) in extent.labels.targets(&parsed.labels).into_iter().enumerate() {
-            values[(row, features + place)] = target;
+            values[(row, feature_columns + place)] = target;
         }
     }
 
@@ -85,9 +106,38 @@ pub(crate) fn read(
             listed(&label_names)
         ));
     }
-    let indices = extent.first_index..=extent.last_index;
-    let names = indices.map(|index| format!("{FEATURE}{index}")).chain(label_names).collect();
-    Ok(Columns { names, values })
+
+    let features = if is_sparse { vec![STAND_IN.to_owned()] } else { range.names().collect() };
+    let names = [features, label_names].concat();
+    let mut table = Table::of_numbers(file, Some(names), values, hints, budget)?;
+    if is_sparse {
+        let rows = sparse.finish(range.count).map_err(|error| Error::new(file, error))?;
+        table.sparse = Some(SparseFeatures { range, rows });
+    }
+    Ok(table)
+}
+
+/// Sparse rows as they are read.
+#[derive(Default)]
+struct Compressed {
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl Compressed {
+    fn push(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
+        self.starts.push(self.values.len());
+        for (column, value) in entries {
+            self.columns.push(column);
+            self.values.push(value);
+        }
+    }
+
+    fn finish(mut self, features: usize) -> Result<SparseRows, sketchmo::Error> {
+        self.starts.push(self.values.len());
+        SparseRows::new(features, self.starts, self.columns, self.values)
+    }
 }
 
 /// What the lines of a file start with.
@@ -122,6 +172,7 @@ impl Labels {
 /// What a first pass over the lines finds, before anything is allocated.
 struct Extent {
     rows: usize,
+    entries: usize,
     /// 1, unless the file counts from 0.
     first_index: usize,
     last_index: usize,
@@ -129,17 +180,29 @@ struct Extent {
 }
 
 impl Extent {
-    fn of(file: &str, text: &str) -> Result<Self, Error> {
+    fn range(&self) -> IndexRange {
+        IndexRange { first: self.first_index, count: self.last_index + 1 - self.first_index }
+    }
+
+    fn is_nearly_dense(&self) -> bool {
+        let features = self.range().count;
+        features < limits::COLUMNS
+            && SparseRows::are_nearly_dense(self.rows, features, self.entries)
+    }
+
+    fn of(file: &str, text: &str, index_limit: u64) -> Result<Self, Error> {
         let has_lists = lines(text).any(|(_, line)| starts_with_list(line));
-        let mut extent = Self { rows: 0, first_index: 1, last_index: 0, labels: Labels::None };
+        let mut extent =
+            Self { rows: 0, entries: 0, first_index: 1, last_index: 0, labels: Labels::None };
         let mut labelled_rows = 0;
         let mut listed_labels = BTreeSet::new();
 
-        let mut parsed = Line::default();
+        let mut parsed = Line::new(index_limit);
         for (number, line) in lines(text) {
             let fail = |problem: String| Error::new(file, problem).on_line(number);
             parsed.read(line).map_err(fail)?;
             extent.rows += 1;
+            extent.entries += parsed.entries.len();
             labelled_rows += usize::from(!parsed.labels.is_empty());
 
             // A list may be empty, but a single label is in every line or in none.
@@ -190,14 +253,19 @@ fn lines(text: &str) -> impl Iterator<Item = (u64, &str)> {
 }
 
 /// The content of one line. It is reused, so that a line allocates nothing.
-#[derive(Default)]
 struct Line {
+    /// What every index must be below.
+    index_limit: u64,
     labels: Vec<f64>,
     /// In the order of their indices.
     entries: Vec<Entry>,
 }
 
 impl Line {
+    fn new(index_limit: u64) -> Self {
+        Self { index_limit, labels: Vec::new(), entries: Vec::new() }
+    }
+
     fn read(&mut self, line: &str) -> Result<(), String> {
         let mut tokens = line.split_whitespace().peekable();
 
@@ -211,7 +279,7 @@ impl Line {
 
         self.entries.clear();
         for token in tokens.filter(|token| !token.starts_with("qid:")) {
-            self.entries.push(parse_entry(token)?);
+            self.entries.push(parse_entry(token, self.index_limit)?);
         }
 
         self.entries.sort_unstable_by_key(|entry| entry.index);
@@ -222,12 +290,12 @@ impl Line {
     }
 }
 
-fn parse_entry(token: &str) -> Result<Entry, String> {
+fn parse_entry(token: &str, index_limit: u64) -> Result<Entry, String> {
     let malformed = || format!("{} is not index:value", quoted(token));
     let (index, value) = token.split_once(':').ok_or_else(malformed)?;
     let index: u64 = index.parse().map_err(|_| malformed())?;
-    if index >= limits::COLUMNS as u64 {
-        return Err(format!("the index {index} is over the limit of {}", limits::COLUMNS - 1));
+    if index >= index_limit {
+        return Err(format!("the index {index} is over the limit of {}", index_limit - 1));
     }
 
     let value = number::finite(value).map_err(|problem| format!("feature {index}: {problem}"))?;

@@ -8,6 +8,8 @@ use crate::error::Error;
 pub(crate) const FILE_BYTES: u64 = 64 << 30;
 /// Columns of a table, with a text column counted once for each of its values.
 pub(crate) const COLUMNS: usize = 1 << 20;
+/// The indices of features that stay sparse. A model file holds them exactly.
+pub(crate) const SPARSE_INDICES: u64 = 1 << 48;
 /// Rows or columns of a Matrix Market file.
 const SIDE: u64 = 1 << 28;
 /// Different values in a text column or among the labels.

@@ -5,10 +5,12 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sketchmo::{Family, Kernel, Matrix, Model, Noise, Scaling};
+use sketchmo::kernels::Rows;
+use sketchmo::{Family, Kernel, Matrix, Model, Noise, Scaling, SparseRows};
 
 use crate::container::{self, Array, Arrays, Format};
 use crate::error::Error;
+use crate::limits;
 use crate::table::{Description, Schema};
 
 const VERSION_1: Format = Format { name: "model", version: 1 };
@@ -49,7 +51,12 @@ pub fn write_model(out: &mut dyn Write, model: &Model, schema: Option<&Schema>) 
         content.degree = Some(degree);
         content.coef0 = Some(coef0);
     }
-    let format = if schema.is_some_and(Schema::needs_version_2) { VERSION_2 } else { VERSION_1 };
+    let is_sparse = matches!(model.rows(), Rows::Sparse(_));
+    if is_sparse && model.rows().ncols() as u64 > limits::SPARSE_INDICES {
+        return refuse("sparse points with more than 2⁴⁸ features cannot be stored");
+    }
+    let is_new = is_sparse || schema.is_some_and(Schema::needs_version_2);
+    let format = if is_new { VERSION_2 } else { VERSION_1 };
     container::write(out, format, content, &arrays_of(model))
 }
 
@@ -79,12 +86,69 @@ fn arrays_of(model: &Model) -> Arrays<'_> {
         ("gamma", Array::vector(model.kernel().gamma())),
         ("offsets", Array::vector(model.scaling().offsets())),
         ("scales", Array::vector(model.scaling().scales())),
-        ("points", by_rows(model.points())),
         ("coefficients", by_rows(model.coefficients())),
         ("intercepts", Array::vector(model.intercepts())),
     ];
     let noise = model.noise().into_iter().flat_map(noise_arrays);
-    arrays.into_iter().chain(noise).map(|(name, array)| (name.to_owned(), array)).collect()
+    let linear = model.feature_weights().map(|all| ("feature_weights", by_rows(all.values())));
+    let all = arrays.into_iter().chain(point_arrays(model)).chain(noise).chain(linear);
+    all.map(|(name, array)| (name.to_owned(), array)).collect()
+}
+
+/// The points as a matrix, or as the arrays of CSR with the features that have an offset and a scale.
+fn point_arrays(model: &Model) -> Vec<(&'static str, Array<'_>)> {
+    let Rows::Sparse(points) = model.rows() else {
+        return vec![("points", by_rows(model.points()))];
+    };
+    vec![
+        ("points.features", whole_numbers(&[points.ncols()])),
+        ("points.starts", whole_numbers(points.starts())),
+        ("points.indices", whole_numbers(points.indices())),
+        ("points.values", Array::vector(points.values())),
+        ("scaled_features", whole_numbers(model.scaling().listed_features().unwrap_or_default())),
+    ]
+}
+
+fn whole_numbers(numbers: &[usize]) -> Array<'static> {
+    Array { shape: vec![numbers.len()], values: numbers.iter().map(|&x| x as f64).collect() }
+}
+
+fn take<'a>(arrays: &mut Arrays<'a>, name: &str) -> Result<Array<'a>, String> {
+    arrays.remove(name).ok_or_else(|| format!("it has no {name}"))
+}
+
+fn take_whole_numbers(arrays: &mut Arrays<'_>, name: &str) -> Result<Vec<usize>, String> {
+    let whole = |&number: &f64| {
+        let is_whole = number as usize as f64 == number && number <= limits::SPARSE_INDICES as f64;
+        is_whole.then_some(number as usize).ok_or_else(|| format!("its {name} holds {number}"))
+    };
+    take(arrays, name)?.values.iter().map(whole).collect()
+}
+
+/// The model with its points and their scaling.
+fn take_points(
+    kernel: Kernel,
+    arrays: &mut Arrays<'_>,
+) -> Result<Model, Box<dyn std::error::Error>> {
+    let coefficients = from_rows(&take(arrays, "coefficients")?)?;
+    let offsets = take(arrays, "offsets")?.values.into();
+    let scaling = Scaling::new(offsets, take(arrays, "scales")?.values.into())?;
+    if !arrays.contains_key("points.starts") {
+        let points = from_rows(&take(arrays, "points")?)?;
+        return Ok(Model::new(kernel, points, coefficients)?.with_scaling(scaling)?);
+    }
+
+    let [features] = take_whole_numbers(arrays, "points.features")?[..] else {
+        return Err("its number of features is not one number".into());
+    };
+    let starts = take_whole_numbers(arrays, "points.starts")?;
+    let indices = take_whole_numbers(arrays, "points.indices")?;
+    let values = take(arrays, "points.values")?.values.into();
+    let points = SparseRows::new(features, starts, indices, values)?;
+
+    let listed = take_whole_numbers(arrays, "scaled_features")?;
+    let scaling = scaling.for_sparse_rows(features, listed)?;
+    Ok(Model::from_sparse(kernel, points, coefficients)?.with_scaling(scaling)?)
 }
 
 /// A reader of version 1 that knows nothing of these ignores them, and predicts as well.
@@ -124,21 +188,18 @@ fn assemble(
     content: Content<'_>,
     mut arrays: Arrays<'_>,
 ) -> Result<(Model, Schema), Box<dyn std::error::Error>> {
-    let mut take = |name: &str| arrays.remove(name).ok_or_else(|| format!("it has no {name}"));
-
     let mut family = content.kernel.parse()?;
     if let Family::Polynomial { degree, coef0 } = &mut family {
         *degree = content.degree.ok_or("it has no degree")?;
         *coef0 = content.coef0.ok_or("it has no coef0")?;
     }
-    let kernel = Kernel::new(family, &take("gamma")?.values)?;
+    let kernel = Kernel::new(family, &take(&mut arrays, "gamma")?.values)?;
 
-    let points = from_rows(&take("points")?)?;
-    let coefficients = from_rows(&take("coefficients")?)?;
-    let scaling = Scaling::new(take("offsets")?.values.into(), take("scales")?.values.into())?;
-    let model = Model::new(kernel, points, coefficients)?
-        .with_scaling(scaling)?
-        .with_intercepts(take("intercepts")?.values.into())?;
+    let intercepts = take(&mut arrays, "intercepts")?.values.into();
+    let mut model = take_points(kernel, &mut arrays)?.with_intercepts(intercepts)?;
+    if let Some(weights) = arrays.remove("feature_weights").filter(|all| !all.values.is_empty()) {
+        model = model.with_feature_weights(from_rows(&weights)?)?;
+    }
 
     let model = match take_noise(&mut arrays)? {
         Some(noise) => model.with_noise(noise)?,

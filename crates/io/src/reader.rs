@@ -14,7 +14,7 @@ use crate::matrix::StoredMatrix;
 use crate::number::Decimal;
 use crate::parts::{Parts, split_part};
 use crate::source::Source;
-use crate::table::{Column, Hints, Naming, Schema, Table};
+use crate::table::{Column, Hints, Naming, Schema, Sparsity, Table};
 use crate::{encoding, libsvm, market, npy};
 
 /// Reads tables and matrices. Whatever is not set is found from the file.
@@ -102,6 +102,17 @@ impl Reader {
     /// features is a header, even if they are numbers.
     pub fn for_model(mut self, schema: &Schema) -> Self {
         self.hints.expected_names = schema.header_names();
+        let is_sparse = schema.0.sparse.is_some();
+        self.hints.sparsity = if is_sparse { Sparsity::Always } else { Sparsity::Never };
+        self
+    }
+
+    /// Keeps the features of a LIBSVM file sparse, unless they are nearly dense. They then have no
+    /// names, and a selection can only pick among the labels.
+    pub fn keep_sparse(mut self) -> Self {
+        if !self.hints.version_1_rules {
+            self.hints.sparsity = Sparsity::UnlessNearlyDense;
+        }
         self
     }
 
@@ -283,10 +294,8 @@ impl Reader {
         }
         if self.hints.delimiter.is_none() && libsvm::recognise(&source.bytes) {
             let text = String::from_utf8_lossy(&source.bytes);
-            let libsvm::Columns { names, values } = libsvm::read(&file, &text, self.budget, notes)?;
-            return Table::of_numbers(&file, Some(names), values, &self.hints, self.budget)
-                .map(Box::new)
-                .map(Content::Table);
+            let table = libsvm::read(&file, &text, &self.hints, self.budget, notes)?;
+            return Ok(Content::Table(Box::new(table)));
         }
 
         let text = encoding::decode(source, self.encoding.is_some(), notes)?;

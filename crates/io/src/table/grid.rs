@@ -9,6 +9,7 @@ use super::delimited::Delimited;
 use super::frame::Column;
 use super::hints::Hints;
 use super::names::{self, Naming};
+use super::sparse::SparseFeatures;
 use crate::error::{Error, counted, listed, quoted};
 use crate::limits::{self, Budget};
 use crate::number::{self, Cell, Decimal};
@@ -24,6 +25,7 @@ pub struct Table {
     /// The last of `names`, which are a data frame's index and are used only if they are asked for.
     named_index_columns: usize,
     body: Body,
+    pub(crate) sparse: Option<SparseFeatures>,
     pub(super) hints: Hints,
     pub(super) budget: Budget,
 }
@@ -119,6 +121,7 @@ impl Table {
             index_columns: 0,
             named_index_columns: 0,
             body,
+            sparse: None,
             hints: hints.clone(),
             budget,
         }

@@ -5,6 +5,15 @@ use std::ops::RangeInclusive;
 use crate::date::DateOrder;
 use crate::number::Decimal;
 
+/// When the features of a LIBSVM file stay sparse.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Sparsity {
+    #[default]
+    Never,
+    UnlessNearlyDense,
+    Always,
+}
+
 /// Whatever is `None` is found from the file.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Hints {
@@ -19,4 +28,5 @@ pub(crate) struct Hints {
     pub is_matrix: bool,
     /// Whether dates, letter case and a first row of numbers mean what they did in format version 1.
     pub version_1_rules: bool,
+    pub sparsity: Sparsity,
 }

@@ -2,6 +2,8 @@
 
 use std::iter::repeat_n;
 
+use sketchmo::SparseRows;
+use sketchmo::kernels::Rows;
 use sketchmo_linalg::Matrix;
 
 use super::case;
@@ -12,6 +14,7 @@ use super::missing::{Missing, Sieve};
 use super::schema::{Feature, Schema};
 use super::times::Times;
 use crate::error::{Error, listed};
+use crate::limits;
 
 /// The numbers that a model is applied to.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +24,15 @@ pub struct Inputs {
     pub features: Matrix,
     /// For each row of the table, whether it was kept.
     pub kept: Vec<bool>,
+    /// The features, if they are sparse as those of the model are. The dense ones then have no columns.
+    pub sparse_features: Option<SparseRows>,
+}
+
+impl Inputs {
+    /// The features, sparse or dense.
+    pub fn rows(&self) -> Rows<'_> {
+        self.sparse_features.as_ref().map_or(Rows::dense(&self.features), Rows::Sparse)
+    }
 }
 
 /// The cells of one of a model's features in a new table.
@@ -56,6 +68,17 @@ impl Table {
         missing: Option<Missing>,
         notes: &mut Vec<String>,
     ) -> Result<Inputs, Error> {
+        if let Some(sparse) = &self.sparse {
+            return sparse.inputs(self, schema.0.sparse, notes);
+        }
+        if let Some(range) = schema.0.sparse {
+            if range.count > limits::COLUMNS {
+                let problem = format!("the model has {} features; give LIBSVM rows", range.count);
+                return Err(self.error(problem));
+            }
+            return self.inputs(&schema.spelled_out(range), missing, notes);
+        }
+
         notes.extend(self.doubtful_first_row().map(|doubt| format!("{doubt} (read as data)")));
         let places = match_columns(self, &schema.0, notes)?;
         let (all_rows, columns) = self.read_features(&schema.0.features, &places, notes)?;
@@ -92,7 +115,7 @@ impl Table {
         }
 
         let features = Matrix::from_vec(rows, width, values).map_err(|error| self.error(error))?;
-        Ok(Inputs { features, kept })
+        Ok(Inputs { features, kept, sparse_features: None })
     }
 
     /// The number of rows, and the cells of each feature, from the column at its place.

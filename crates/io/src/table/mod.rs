@@ -4,7 +4,7 @@
 //! (through `plain` where it can); a `frame` has its columns apart already. `grid` is the table
 //! itself, whatever its file. `selection` gives its columns their roles and `typing` their kinds,
 //! with `times` for dates and `case` for spellings. `training` makes a data set and a `schema` of
-//! them, and `inputs` applies that schema to another table.
+//! them, and `inputs` applies that schema to another table. `sparse` features pass all that by.
 
 mod case;
 mod column;
@@ -23,6 +23,7 @@ mod plain;
 mod records;
 mod schema;
 mod selection;
+mod sparse;
 mod times;
 mod training;
 mod typing;
@@ -31,11 +32,12 @@ pub use self::frame::Column;
 #[cfg(feature = "binary-formats")]
 pub(crate) use self::frame::Dictionary;
 pub use self::grid::Table;
-pub(crate) use self::hints::Hints;
+pub(crate) use self::hints::{Hints, Sparsity};
 pub use self::inputs::Inputs;
 pub use self::missing::Missing;
 pub(crate) use self::names::Naming;
 pub(crate) use self::schema::Description;
 pub use self::schema::Schema;
 pub use self::selection::Selection;
+pub(crate) use self::sparse::{IndexRange, STAND_IN, SparseFeatures};
 pub use self::training::Dataset;

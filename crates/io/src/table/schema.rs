@@ -7,6 +7,7 @@ use sketchmo::{Matrix, Model};
 
 use super::case::Case;
 use super::names::{self, Naming};
+use super::sparse::IndexRange;
 use super::times::TimeFormat;
 use crate::error::Error;
 
@@ -25,6 +26,9 @@ pub(crate) struct Description {
     pub(super) classes: Option<Vec<String>>,
     /// Whether missing values were filled, and so are by default in new tables.
     pub(super) fills: bool,
+    /// The features of sparse rows, which are then not listed one by one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) sparse: Option<IndexRange>,
 }
 
 impl Description {
@@ -73,6 +77,7 @@ impl Feature {
 
 impl Schema {
     /// For each column of the feature matrix, the name of the table's column that it comes from.
+    /// Sparse features have no names.
     pub fn feature_sources(&self) -> Vec<&str> {
         self.0
             .features
@@ -128,14 +133,17 @@ impl Schema {
 
     /// Whether a reader of format version 1 would refuse it, or misread its training table.
     pub(crate) fn needs_version_2(&self) -> bool {
-        self.0.features.iter().any(|feature| {
+        let is_new = |feature: &Feature| {
             matches!(feature, Feature::Time { .. } | Feature::Category { case: Case::Merged, .. })
-        })
+        };
+        self.0.sparse.is_some() || self.0.features.iter().any(is_new)
     }
 
     /// Numeric features in order, and then the targets.
     pub(crate) fn by_position(model: &Model) -> Self {
-        let names = names::by_position(model.points().ncols());
+        let count = model.points().ncols();
+        let is_sparse = model.scaling().listed_features().is_some();
+        let names = names::by_position(if is_sparse { 0 } else { count });
         let targets = match model.coefficients().ncols() {
             1 => vec!["prediction".to_owned()],
             outputs => (1..=outputs).map(|j| format!("prediction{j}")).collect(),
@@ -149,6 +157,7 @@ impl Schema {
             targets,
             classes: None,
             fills: false,
+            sparse: is_sparse.then_some(IndexRange { first: 1, count }),
         })
     }
 
@@ -171,7 +180,8 @@ impl Schema {
     }
 
     pub(crate) fn feature_count(&self) -> usize {
-        self.0.features.iter().map(Feature::width).sum()
+        let listed = || self.0.features.iter().map(Feature::width).sum();
+        self.0.sparse.map_or_else(listed, |range| range.count)
     }
 
     pub(crate) fn output_count(&self) -> usize {

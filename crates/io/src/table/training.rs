@@ -1,6 +1,7 @@
 //! From a table to the features, targets and weights of a fit.
 
 use rayon::prelude::*;
+use sketchmo::SparseRows;
 use sketchmo_linalg::Matrix;
 
 use super::column::{Categories, count_kept, only};
@@ -24,6 +25,9 @@ pub struct Dataset {
     /// One row for each row that was kept, with an indicator column for each value of a text column.
     /// A date is the number of days since the start of 1970.
     pub features: Matrix,
+    /// The features, if the reader [kept them sparse](crate::Reader::keep_sparse). The dense ones
+    /// then have no columns.
+    pub sparse_features: Option<SparseRows>,
     /// One column for each target. Labels become a column of ±1 for each class; two classes need
     /// only the second's.
     pub targets: Matrix,
@@ -66,7 +70,11 @@ impl Table {
         let targets = matrix(outputs, training.targets(&schema))?;
         let weights = training.weights()?;
         let features = matrix(width, training.into_features(&schema))?;
-        Ok(Dataset { schema, features, targets, weights })
+        let dataset = Dataset { schema, features, sparse_features: None, targets, weights };
+        match &self.sparse {
+            Some(sparse) => sparse.complete(self, dataset),
+            None => Ok(dataset),
+        }
     }
 
     /// Tells if text has no header, and refuses it if its first row may well be one.
@@ -146,6 +154,7 @@ impl Training<'_> {
             targets: self.roles.targets.iter().map(|&column| names[column].clone()).collect(),
             classes: self.labels().map(|labels| self.classes(labels)).transpose()?,
             fills: rule == Missing::Fill,
+            sparse: None,
         }))
     }
 
