@@ -11,6 +11,8 @@ const PARALLEL_ENTRIES: usize = 1 << 17;
 const LEAST_ROWS_BY_COLUMNS: usize = 1024;
 /// The fewest rows in a piece of a row-major matrix.
 const LEAST_ROWS_BY_ROWS: usize = 64;
+/// A piece with too few rows to halve is halved by columns, if it has this many.
+const LONG_ROW: usize = 4096;
 /// The fewest lines whose norms are one thread's task.
 const NORMS_PER_TASK: usize = 256;
 
@@ -51,15 +53,27 @@ impl<'a> Dense<'a> {
         self.backend
     }
 
-    /// `out += a · x`, halved by rows until the pieces are small. The pieces do not depend on the
-    /// number of threads, so neither do the bits.
-    fn add_product(&self, out: MatMut<'_, f64>, a: MatRef<'_, f64>, x: MatRef<'_, f64>) {
+    /// `out += a · x`, halved until the pieces are small. The pieces do not depend on the number of
+    /// threads, so neither do the bits.
+    fn add_product(&self, mut out: MatMut<'_, f64>, a: MatRef<'_, f64>, x: MatRef<'_, f64>) {
         let least_rows =
             if a.row_stride() == 1 { LEAST_ROWS_BY_COLUMNS } else { LEAST_ROWS_BY_ROWS };
         let is_short = a.nrows() < 2 * least_rows;
         let is_small = a.nrows() * a.ncols() < 4 * PARALLEL_ENTRIES;
-        if is_short || is_small {
+        if is_small || (is_short && a.ncols() < LONG_ROW) {
             return self.routines().add_product(out, 1.0, a, x);
+        }
+
+        if is_short {
+            let (left, right) = a.split_at_col(a.ncols() / 2);
+            let (early, late) = x.split_at_row(left.ncols());
+            let mut rest = Matrix::zeros(a.nrows(), x.ncols());
+            rayon::join(
+                || self.add_product(out.as_mut(), left, early),
+                || self.add_product(rest.view_mut(), right, late),
+            );
+            out += rest.view();
+            return;
         }
 
         let middle = a.nrows() / 2;

@@ -154,7 +154,7 @@ fn drop_negligible<T: Real>(tile: MatMut<'_, T>) {
 }
 
 #[inline(always)]
-fn rounded<T: Real>(entry: f64) -> T {
+pub(crate) fn rounded<T: Real>(entry: f64) -> T {
     let is_single = size_of::<T>() == size_of::<f32>();
     let negligible = if is_single { NEGLIGIBLE_SINGLE } else { NEGLIGIBLE_DOUBLE };
     T::narrow(if entry.abs() < negligible { 0.0 } else { entry })

@@ -136,6 +136,16 @@ impl Matrix {
         }
     }
 
+    /// A copy with row `i` multiplied by `scales[i]`.
+    pub fn scaled_rows(&self, scales: &[f64]) -> Self {
+        assert_eq!(scales.len(), self.nrows);
+        let mut values = Vec::with_capacity(self.values.len());
+        for j in 0..self.ncols {
+            values.extend(self.col(j).iter().zip(scales).map(|(value, scale)| value * scale));
+        }
+        Self { values, ..*self }
+    }
+
     /// Multiplies every entry by `factor`.
     pub fn scale(&mut self, factor: f64) {
         self.values.iter_mut().for_each(|value| *value *= factor);

@@ -1,6 +1,6 @@
 //! The interface to a matrix of any shape.
 
-use crate::{MatRef, Matrix, Sparse};
+use crate::{MatRef, Matrix, Sparse, Stacked};
 
 /// Whether a call works on the rows of A or on its columns, which are the rows of Aᵀ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,13 +32,15 @@ impl Axis {
 }
 
 /// How an [`Operator`] holds its matrix, which decides what a solver can do with it, and how fast.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 #[non_exhaustive]
 pub enum Storage<'a> {
     /// All entries, in memory.
     Dense(MatRef<'a, f64>),
     /// The nonzero entries, in memory.
     Sparse(&'a Sparse),
+    /// Another operator, with a ridge joined to it.
+    Stacked(&'a Stacked<'a>),
     /// Entries on demand.
     Entries,
     /// Only [`multiply`](Operator::multiply) is cheap. A line costs a whole product.

@@ -1,6 +1,6 @@
 //! Operators that add a ridge to another operator.
 
-use crate::{Axis, Matrix, Operator, Precision, Real, SymmetricOperator, Target, vector};
+use crate::{Axis, Matrix, Operator, Precision, Real, Storage, SymmetricOperator, Target, vector};
 
 /// A + D, for a symmetric A and a diagonal D.
 #[derive(Clone)]
@@ -142,9 +142,9 @@ impl SymmetricOperator for Shifted<'_> {
 /// the first part of the minimum-norm solution of [A δI] z = b, which always has one.
 #[derive(Clone, Copy)]
 pub struct Stacked<'a> {
-    inner: &'a dyn Operator,
-    grown: Axis,
-    delta: f64,
+    pub(crate) inner: &'a dyn Operator,
+    pub(crate) grown: Axis,
+    pub(crate) delta: f64,
 }
 
 impl<'a> Stacked<'a> {
@@ -177,6 +177,10 @@ impl Operator for Stacked<'_> {
 
     fn entries(&self) -> u64 {
         self.inner.entries().max(1)
+    }
+
+    fn storage(&self) -> Storage<'_> {
+        Storage::Stacked(self)
     }
 
     fn fast_axis(&self) -> Axis {

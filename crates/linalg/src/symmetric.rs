@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use crate::{Axis, Error, Matrix, Operator, Precision, Storage, Target};
+use rayon::prelude::*;
+
+use crate::{Axis, Error, MatRef, Matrix, Operator, Precision, Storage, Target};
 
 /// An entry may differ from its mirror image by this share of its size, or of √|Aᵢᵢ·Aⱼⱼ|.
 const SYMMETRY_TOLERANCE: f64 = 1e-13;
@@ -121,6 +123,10 @@ impl<'a> Symmetric<'a> {
         }
 
         let roots: Vec<f64> = (0..nrows).map(|i| matrix.entry(i, i).abs().sqrt()).collect();
+        if matches!(matrix.storage(), Storage::Dense(view) if is_symmetric(view, &roots)) {
+            return Ok(Self { matrix, axis });
+        }
+
         for i in 0..nrows {
             let mut mismatch = None;
             matrix.visit(axis, i, &mut |j, value| {
@@ -147,6 +153,20 @@ impl<'a> Symmetric<'a> {
     pub fn unchecked(matrix: &'a dyn Operator) -> Self {
         Self { matrix, axis: matrix.fast_axis() }
     }
+}
+
+/// The test of [`Symmetric::new`] for a stored matrix, tile by tile so that both halves stay in cache.
+fn is_symmetric(a: MatRef<'_, f64>, roots: &[f64]) -> bool {
+    const TILE: usize = 32;
+    let span = |first: usize| first..a.nrows().min(first + TILE);
+    let matches = |i: usize, j: usize| {
+        let scale = a[(i, j)].abs().min(a[(j, i)].abs()).max(roots[i] * roots[j]);
+        (a[(i, j)] - a[(j, i)]).abs() <= SYMMETRY_TOLERANCE * scale
+    };
+    let tile_matches = |row, column| span(column).all(|j| span(row).all(|i| matches(i, j)));
+
+    let columns = (0..a.ncols()).into_par_iter().step_by(TILE).with_max_len(1);
+    columns.all(|column| (column..a.nrows()).step_by(TILE).all(|row| tile_matches(row, column)))
 }
 
 impl SymmetricOperator for Symmetric<'_> {
