@@ -9,7 +9,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ("sketch", &["linalg"]),
     ("contraction", &["linalg", "sketch"]),
     ("momentum", &["contraction"]),
-    ("krylov", &["contraction"]),
+    ("krylov", &["contraction", "momentum"]),
     ("accel-baselines", &["contraction", "krylov"]),
     ("kernels", &["linalg"]),
     ("gp", &["linalg", "sketch", "contraction", "momentum", "kernels"]),

@@ -1,21 +1,30 @@
 //! Dense factorisations with iterative refinement.
 
+use std::ops::ControlFlow;
+
 use rayon::prelude::*;
 use sketchmo_contraction::linalg::{
-    Matrix, Operator, Pseudoinverse, Routines, SymmetricOperator, Target, parallel_cholesky, vector,
+    Backend, CholeskyError, Dense, DenseLu, Equilibration, Matrix, Operator, Poll, Precision,
+    Routines, Stopped, SymmetricOperator, Target, cholesky, vector,
 };
+use sketchmo_contraction::sketch::Stream;
 use sketchmo_contraction::{Archive, Description, Error, Fault, Method, Problem, Step, Work};
+
+use crate::least_squares::Orthogonal;
 
 /// Columns that one thread fills at a time.
 const STRIP: usize = 64;
+/// An equilibrated matrix whose inverse lengthens a vector by more than this may be singular.
+const LARGEST_GAIN: f64 = 1e13;
 
 /// Stores A, factors it, and refines: x += A⁺(b − Ax).
 ///
 /// - **Problem:** any. A symmetric one gets a Cholesky factorisation, shifted if A is singular to
-///   rounding. Others, and indefinite ones, get a [`Pseudoinverse`].
+///   rounding. Other square ones get LU, and the rest, singular ones too, get [`Orthogonal`].
 /// - **Rate:** one step, unless A is nearly singular.
 /// - **Cost:** n³/3 operations for Cholesky, then one pass a step.
-/// - **Storage:** one dense copy of A for Cholesky, and up to four otherwise.
+/// - **Storage:** one dense copy of A, or two if it is symmetric but indefinite. QR adds up to four
+///   squares of the shorter side.
 /// - **Reference:** Wilkinson, 1963.
 ///
 /// ```
@@ -41,7 +50,8 @@ pub struct Direct<'a> {
 
 enum Factor {
     Cholesky(Matrix),
-    General(Pseudoinverse),
+    Lu(DenseLu),
+    Qr(Orthogonal),
 }
 
 impl<'a> Direct<'a> {
@@ -51,12 +61,35 @@ impl<'a> Direct<'a> {
     ///
     /// None today: a singular or indefinite matrix gets a [`fallback`](Self::fallback).
     pub fn new(problem: Problem<'a>) -> Result<Self, Error> {
-        let mut entries = 0;
-        let (factor, fallback) = match problem.symmetric_operator() {
-            Ok(a) => factor_symmetric(problem, a, &mut entries),
-            Err(_) => factor_general(problem.operator()?, &mut entries),
+        let direct = Self::within(problem, u64::MAX, &mut || ControlFlow::Continue(()))?;
+        Ok(direct.expect("only the poll can stop it"))
+    }
+
+    /// As [`new`](Self::new), in at most `bytes`. `None` if `poll` breaks.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Memory`] if the factorisation that the matrix turns out to need is larger.
+    pub fn within(
+        problem: Problem<'a>,
+        bytes: u64,
+        poll: &mut Poll<'_>,
+    ) -> Result<Option<Self>, Error> {
+        let backend = problem.backend();
+        let mut factoring =
+            Factoring { backend, limit: bytes, held: 0, poll, entries: 0, note: None };
+        let factor = match problem.symmetric_operator() {
+            Ok(a) => factoring.symmetric(a),
+            Err(_) => factoring.general(problem.operator()?),
         };
-        Ok(Self { problem, factor, fallback, entries, x: Matrix::default(), r: Matrix::default() })
+
+        let Factoring { entries, note: fallback, .. } = factoring;
+        let [x, r] = Default::default();
+        match factor {
+            Ok(factor) => Ok(Some(Self { problem, factor, fallback, entries, x, r })),
+            Err(Failure::Stopped) => Ok(None),
+            Err(Failure::Refused(error)) => Err(error),
+        }
     }
 
     /// What was done about a singular or indefinite matrix, if it was one.
@@ -65,56 +98,107 @@ impl<'a> Direct<'a> {
     }
 }
 
-/// The pseudoinverse of `a`, and a note if its rank is not full.
-fn factor_general(a: &dyn Operator, entries: &mut u64) -> (Factor, Option<String>) {
-    let (nrows, ncols) = a.shape();
-    let axis = a.fast_axis();
-    let (lines, _) = axis.orient(a.shape());
-    let mut dense = Matrix::zeros(nrows, ncols);
-    for line in 0..lines {
-        *entries += a.visit(axis, line, &mut |at, value| dense[axis.orient((line, at))] = value);
-    }
-
-    let inverse = Pseudoinverse::new(&dense);
-    let rank = inverse.rank();
-    let note = (rank < nrows.min(ncols)).then(|| {
-        format!(
-            "the matrix has rank {rank} to rounding; x is the least-squares solution of least norm"
-        )
-    });
-    (Factor::General(inverse), note)
+/// The making of a [`Factor`], and what it has cost.
+struct Factoring<'f, 'p> {
+    backend: &'f dyn Backend,
+    limit: u64,
+    /// Bytes of a copy of the matrix that has to stay.
+    held: u64,
+    poll: &'f mut Poll<'p>,
+    entries: u64,
+    note: Option<String>,
 }
 
-/// The Cholesky factor of `a`, or of `a` shifted, or else its pseudoinverse, with a note for those.
-fn factor_symmetric(
-    problem: Problem<'_>,
-    a: &dyn SymmetricOperator,
-    entries: &mut u64,
-) -> (Factor, Option<String>) {
-    let n = a.size();
-    let diagonal = a.diagonal();
-    *entries += n as u64;
+enum Failure {
+    Stopped,
+    Refused(Error),
+}
 
-    let noise = n as f64 * f64::EPSILON;
-    let mut dense = Matrix::zeros(n, n);
-    for shift in [0.0, 4.0 * noise * vector::largest(&diagonal)] {
-        *entries += fill_lower(&mut dense, a);
-        (0..n).for_each(|i| dense[(i, i)] += shift);
+impl From<Stopped> for Failure {
+    fn from(_: Stopped) -> Self {
+        Self::Stopped
+    }
+}
 
-        let is_factored = parallel_cholesky(problem.backend(), dense.view_mut()).is_ok();
-        let stands_clear = |i: usize| dense[(i, i)].powi(2) > noise / 4.0 * diagonal[i];
-        if is_factored && (0..n).all(stands_clear) {
-            let note = format!(
-                "the matrix is singular to rounding; it was factored with a shift of {shift:.1e}"
-            );
-            return (Factor::Cholesky(dense), (shift > 0.0).then_some(note));
-        }
+impl Factoring<'_, '_> {
+    /// Refuses `numbers` more of `f64` if they do not fit, and otherwise gives the bytes in all.
+    fn afford(&self, numbers: usize) -> Result<u64, Failure> {
+        let needed = self.held + 8 * numbers as u64;
+        let refusal = || Error::Memory { what: "a direct solve".into(), needed, limit: self.limit };
+        if needed <= self.limit { Ok(needed) } else { Err(Failure::Refused(refusal())) }
     }
 
-    *entries += fill_lower(&mut dense, a);
-    (0..n).for_each(|j| (0..j).for_each(|i| dense[(i, j)] = dense[(j, i)]));
-    let note = "the matrix is not positive definite; it was factored as a general one";
-    (Factor::General(Pseudoinverse::new(&dense)), Some(note.to_string()))
+    /// The Cholesky factor of `a`, or of `a` shifted, or else a general one.
+    fn symmetric(&mut self, a: &dyn SymmetricOperator) -> Result<Factor, Failure> {
+        let n = a.size();
+        self.held = self.afford(n * n)?;
+        let diagonal = a.diagonal();
+        self.entries += n as u64;
+
+        let noise = n as f64 * f64::EPSILON;
+        let mut dense = Matrix::zeros(n, n);
+        for shift in [0.0, 4.0 * noise * vector::largest(&diagonal)] {
+            self.entries += fill_lower(&mut dense, a);
+            (0..n).for_each(|i| dense[(i, i)] += shift);
+
+            let outcome = cholesky(self.backend, dense.view_mut(), self.poll);
+            if outcome == Err(CholeskyError::Stopped) {
+                return Err(Failure::Stopped);
+            }
+            let stands_clear = |i: usize| dense[(i, i)].powi(2) > noise / 4.0 * diagonal[i];
+            if outcome.is_ok() && (0..n).all(stands_clear) {
+                let note = format!(
+                    "the matrix is singular to rounding; it was factored with a shift of {shift:.1e}"
+                );
+                self.note = (shift > 0.0).then_some(note);
+                return Ok(Factor::Cholesky(dense));
+            }
+        }
+
+        self.afford(n * n)?;
+        self.entries += fill_lower(&mut dense, a);
+        (0..n).for_each(|j| (0..j).for_each(|i| dense[(i, j)] = dense[(j, i)]));
+        let read = self.entries;
+        let factor = self.general(&Dense::new(&dense))?;
+
+        self.entries = read;
+        self.note =
+            Some("the matrix is not positive definite; it was factored as a general one".into());
+        Ok(factor)
+    }
+
+    /// LU if `a` is square and clearly regular, and otherwise QR.
+    fn general(&mut self, a: &dyn Operator) -> Result<Factor, Failure> {
+        let (nrows, ncols) = a.shape();
+        let scales = Equilibration::new(a);
+        self.entries += a.entries();
+
+        if nrows == ncols {
+            self.afford(nrows * ncols)?;
+            let lu = DenseLu::new(a, &scales, Precision::Double, self.backend, self.poll)?;
+            if is_regular(&lu, &scales) {
+                return Ok(Factor::Lu(lu));
+            }
+        }
+
+        let short = nrows.min(ncols);
+        self.afford(nrows * ncols + Orthogonal::SQUARES * short * short)?;
+        let qr = Orthogonal::new(a, &scales, self.backend, self.poll)?;
+        let rank = qr.rank();
+        self.note = (rank < short).then(|| {
+            format!(
+                "the matrix has rank {rank} to rounding; x is the least-squares solution of least norm"
+            )
+        });
+        Ok(Factor::Qr(qr))
+    }
+}
+
+fn is_regular(lu: &DenseLu, scales: &Equilibration) -> bool {
+    let Equilibration { rows, columns, .. } = scales;
+    let mut stream = Stream::new(0, "regularity", 0);
+    let x = lu.solve(&Matrix::from_fn(rows.len(), 1, |i, _| stream.normal() / rows[i]));
+    x.col(0).iter().zip(columns).all(|(x, scale)| (x / scale).abs() < LARGEST_GAIN)
 }
 
 /// Writes the lower triangle of `a` to `dense`, and returns the entries touched.
@@ -151,7 +235,8 @@ impl Method for Direct<'_> {
 
     fn step(&mut self, _: Step, work: &mut Work) -> Result<(), Fault> {
         match &self.factor {
-            Factor::General(inverse) => self.r = inverse.solve(&self.r),
+            Factor::Lu(lu) => self.r = lu.solve(&self.r),
+            Factor::Qr(qr) => self.r = qr.solve(&self.r),
             Factor::Cholesky(lower) => {
                 let routines: &dyn Routines<f64> = self.problem.backend();
                 routines.solve_lower(self.r.view_mut(), lower.view());

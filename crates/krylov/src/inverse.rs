@@ -3,6 +3,8 @@
 use sketchmo_contraction::Description;
 use sketchmo_contraction::linalg::{Matrix, Operator, Poll, Stopped};
 
+use crate::least_squares::NormalFactor;
+
 /// An approximation to A⁺, which [`Refinement`](crate::Refinement) turns into an exact answer with
 /// an estimate of its error.
 ///
@@ -13,7 +15,7 @@ pub trait Inverse: Send + Sync {
     ///
     /// # Errors
     ///
-    /// If the effort's poll asks for a stop, or an iteration finds that it will not get there.
+    /// If an iteration finds that it will not get there. One whose effort ends returns its iterate.
     fn apply(
         &self,
         a: &dyn Operator,
@@ -33,6 +35,12 @@ pub trait Inverse: Send + Sync {
     fn singularity(&self) -> Singularity {
         Singularity::Fails
     }
+
+    /// The factor of the normal equations behind it, if there is one. Such an inverse has checked its
+    /// own condition, and knows the null space.
+    fn normal_factor(&self) -> Option<&NormalFactor> {
+        None
+    }
 }
 
 /// How an [`Inverse`] behaves on a consistent system whose matrix is singular.
@@ -49,7 +57,6 @@ pub enum Singularity {
 }
 
 /// What one application of an [`Inverse`] is asked for, and what it has cost.
-#[non_exhaustive]
 pub struct Effort<'a> {
     /// The share of its first residual that an iteration may leave, in equilibrated units.
     pub accuracy: f64,
@@ -57,21 +64,30 @@ pub struct Effort<'a> {
     pub poll: &'a mut Poll<'a>,
     /// Entries of A touched so far. Each application adds its own.
     pub entries: u64,
+    most_entries: u64,
+    has_ended: bool,
 }
 
 impl<'a> Effort<'a> {
     /// With nothing spent yet.
     pub fn new(accuracy: f64, poll: &'a mut Poll<'a>) -> Self {
-        Self { accuracy, poll, entries: 0 }
+        Self { accuracy, poll, entries: 0, most_entries: u64::MAX, has_ended: false }
+    }
+
+    /// Ends the effort once this many entries have been touched.
+    pub fn most_entries(self, most_entries: u64) -> Self {
+        Self { most_entries, ..self }
     }
 
     /// Calls the poll.
     ///
     /// # Errors
     ///
-    /// [`Halt::Stopped`] if it breaks.
+    /// [`Halt::Stopped`] if it breaks or the entries are spent, and at every call after that.
     pub fn pause(&mut self) -> Result<(), Halt> {
-        if (self.poll)().is_break() { Err(Halt::Stopped) } else { Ok(()) }
+        self.has_ended =
+            self.has_ended || self.entries >= self.most_entries || (self.poll)().is_break();
+        if self.has_ended { Err(Halt::Stopped) } else { Ok(()) }
     }
 }
 
