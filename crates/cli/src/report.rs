@@ -51,6 +51,7 @@ impl Account {
         self.key("relative_residual", report.relative_residual);
         self.key("residual_check", report.residual_check.to_string());
         self.key("normal_residual", report.normal_residual);
+        self.key("error_estimate", report.error_estimate);
 
         self.key("seconds", report.seconds);
         self.key("threads", report.threads);
@@ -91,6 +92,9 @@ impl Account {
             residual += &format!(", and {normal:.2e} in the normal equations");
         }
         self.line("residual", residual);
+        if let Some(error) = report.error_estimate {
+            self.line("error", format_args!("{error:.1e} relative, by estimate"));
+        }
 
         // The notes of a run that fell short go to standard error, with the advice.
         if report.converged() {

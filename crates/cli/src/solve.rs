@@ -13,6 +13,9 @@ use crate::report::{Account, counted, rounded};
 use crate::run::{Files, Run};
 use crate::signals::Signals;
 
+/// How a note begins that doubts a converged answer.
+const DOUBT: &str = "x may be wrong";
+
 pub fn solve(flags: &Solve, console: Console, signals: Signals) -> Result<Status, Failure> {
     let stdout_is_free = !flags.solver.outputs().any(is_stream);
     let output = flags.output.as_deref().or(stdout_is_free.then(stream));
@@ -42,6 +45,10 @@ pub fn solve(flags: &Solve, console: Console, signals: Signals) -> Result<Status
     let ridge = flags.ridge.unwrap_or(0.0);
     let Solution { x, report, .. } =
         run.solve(start.as_ref(), |control| sketchmo::solve_with(a, &b, ridge, &options, control))?;
+
+    for doubt in report.notes.iter().filter(|note| note.starts_with(DOUBT)) {
+        console.tell(format_args!("warning: {doubt}"));
+    }
 
     let mut account = Account::default();
     let storage = match stored {

@@ -52,6 +52,7 @@ pub fn solved<'py>(py: Python<'py>, x: Matrix, report: &Report) -> PyResult<Solv
     fields.set_item("relative_residual", report.relative_residual)?;
     fields.set_item("residual_check", report.residual_check.to_string())?;
     fields.set_item("normal_residual", report.normal_residual)?;
+    fields.set_item("error_estimate", report.error_estimate)?;
     fields.set_item("seconds", report.seconds)?;
 
     fields.set_item("threads", report.threads)?;

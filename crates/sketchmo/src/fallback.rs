@@ -1,6 +1,6 @@
 //! Running plans one after another until one converges.
 
-use sketchmo_contraction::LowRank;
+use sketchmo_contraction::{Description, LowRank};
 
 use crate::job::{Earlier, Job};
 use crate::plan::Plan;
@@ -24,6 +24,7 @@ pub(crate) fn run(
     job.budget.rows = earlier.rows;
 
     let mut best: Option<Solution> = None;
+    let mut unchecked: Option<Description> = None;
     loop {
         let plan = &plans[0];
         job.checkpoint.record_plans(plans, earlier);
@@ -35,11 +36,27 @@ pub(crate) fn run(
         job.budget.charge(&solution.report);
 
         let report = solution.report.clone();
-        let kept = better(best, solution);
         let next = plans.get(1).filter(|next| takes_over(next, plan, &report, &job));
-        let Some(next) = next else { return finish(job, kept, report.stop) };
+        let Some(next) = next else {
+            let mut kept = better(best, solution);
+            if let Some(description) = unchecked.filter(|_| report.converged()) {
+                job.notes.push(check_note(&report));
+                kept.report.description = description;
+            }
+            if plan.bounds_error() && kept.report.notes != report.notes {
+                kept.report.notes.extend(report.notes);
+            }
+            return finish(job, kept, report.stop);
+        };
 
-        job.notes.push(handover_note(&report, next));
+        if report.converged() {
+            // It has met its own rule, but stands only once the next plan has bounded its error.
+            unchecked = Some(report.description);
+            solution.report.stop = Stop::Stagnated;
+        } else {
+            job.notes.push(handover_note(plan, &report, next));
+        }
+        let kept = better(best, solution);
         job.checkpoint.record_best(kept.report.relative_residual, kept.x.as_slice());
         best = Some(kept);
         plans = &plans[1..];
@@ -65,8 +82,12 @@ fn take_stored_best(job: &Job<'_, '_>, solution: &mut Solution) {
 
 fn better(earlier: Option<Solution>, latest: Solution) -> Solution {
     let is_better = |earlier: &Solution| {
-        let has_less_residual = earlier.report.relative_residual < latest.report.relative_residual;
-        has_less_residual && !latest.report.converged()
+        let is_nearer = match (earlier.report.error_estimate, latest.report.error_estimate) {
+            (Some(earlier), Some(latest)) => earlier < latest,
+            (None, Some(_)) => false,
+            _ => earlier.report.relative_residual < latest.report.relative_residual,
+        };
+        is_nearer && !latest.report.converged()
     };
     earlier.filter(is_better).unwrap_or(latest)
 }
@@ -78,13 +99,27 @@ fn takes_over(next: &Plan, plan: &Plan, report: &Report, job: &Job<'_, '_>) -> b
     }
     let is_spent = job.budget.is_spent(job.team());
     match report.stop {
-        Stop::Converged | Stop::Interrupted => false,
+        Stop::Converged => next.bounds_error() && !plan.bounds_error(),
+        Stop::Interrupted => false,
         Stop::BudgetSpent => plan.passes.is_some() && !is_spent,
-        _ => true,
+        _ => !job.is_settled,
     }
 }
 
-fn handover_note(report: &Report, next: &Plan) -> String {
+fn check_note(report: &Report) -> String {
+    let Report { description, iterations, .. } = report;
+    format!(
+        "{} checked the error of the answer, and corrected it {iterations} times",
+        description.method
+    )
+}
+
+fn handover_note(plan: &Plan, report: &Report, next: &Plan) -> String {
+    if let Some(cause) = report.notes.last().filter(|_| plan.bounds_error()) {
+        let (cause, _cure) = cause.split_once(';').unwrap_or((cause, ""));
+        return format!("{} gave up ({cause}), so {} took over", plan.name, next.name);
+    }
+
     let method = &report.description.method;
     let why = match report.stop {
         Stop::BudgetSpent => "was too slow".to_string(),

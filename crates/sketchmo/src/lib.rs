@@ -3,7 +3,9 @@
 
 mod build;
 mod control;
+mod doubt;
 mod extensions;
+mod factorization;
 mod fallback;
 mod gaussian_process;
 mod job;
@@ -13,10 +15,12 @@ mod options;
 mod plan;
 mod ridge;
 mod solve;
+mod survey;
 mod system;
 
 pub use control::Control;
 pub use extensions::{ContractionMaker, OperatorMaker, PreconditionerMaker, ProblemKind};
+pub use factorization::Factorization;
 pub use gaussian_process::{
     Candidate, Deviations, ErrorBars, GaussianProcess, Learned, LearnedFit, LearningProgress,
 };

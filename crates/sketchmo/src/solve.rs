@@ -2,25 +2,34 @@
 
 use std::time::Instant;
 
-use sketchmo_linalg::{AsView, Axis, Operator, Precision, Symmetric, SymmetricOperator, vector};
+use sketchmo_contraction::Problem;
+use sketchmo_linalg::{AsView, Axis, Operator, Storage, Symmetric, SymmetricOperator};
 
-use crate::job::{Budget, ColumnScales, Fingerprint, Identity, Job, Memory};
+use crate::job::{Budget, ColumnScales, Findings, Fingerprint, Identity, Job, Keep, Memory};
 use crate::plan::named::Outline;
 use crate::plan::system::Profile;
-use crate::plan::{self, released};
+use crate::plan::{self, Plan, released};
+use crate::survey::Survey;
 use crate::system::System;
-use crate::{Control, Error, Matrix, MethodName, Options, Solution, Sparse, Stop, fallback};
+use crate::{Control, Error, Matrix, MethodName, Options, Solution, Stop, doubt, fallback};
 
-/// A matrix with this many rows for each column is tried with Kaczmarz, which may need only a
-/// fraction of them.
+/// A named method may finish before it has read a matrix with this many rows for each column,
 const VERY_TALL: usize = 100;
+/// and this many entries. So that is only sampled beforehand.
+const LARGE: usize = 1 << 20;
 /// The default limit on passes.
 const DEFAULT_PASSES: f64 = 1e5;
+/// The bytes of the iterates, for each row and column of the matrix and each right-hand side.
+const VECTOR_BYTES: u64 = 96;
+/// The passes that the check for symmetry takes.
+const SYMMETRY_PASSES: f64 = 2.0;
 
 /// Solves Ax = b for each column of `b`.
 ///
 /// The result is the solution of a square system, the least-squares solution of a tall one, and the
-/// solution of least norm of a wide one. Look at the report: a run that stops short is no error.
+/// solution of least norm of a wide or singular one. Unless a method is named, `converged` means that
+/// the estimated error meets the tolerance too, or that the answer is backward stable and a note
+/// says how many digits it has.
 ///
 /// ```
 /// use sketchmo::{Options, Sparse, solve};
@@ -31,6 +40,11 @@ const DEFAULT_PASSES: f64 = 1e5;
 /// assert_eq!(solution.x.col(0), [1.0, 2.0]);
 /// # Ok::<(), sketchmo::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// If an entry is not finite, the shapes do not fit, or a setting is out of range or needs too much
+/// memory. A run that stops short is no error: look at its report.
 pub fn solve(
     a: &dyn Operator,
     b: &(impl AsView + ?Sized),
@@ -41,6 +55,10 @@ pub fn solve(
 
 /// As [`solve`], under `control`. A positive `ridge` minimises ‖Ax − b‖² + ridge·‖x‖², and the report's
 /// residuals are then those of the system with √ridge·I joined to A.
+///
+/// # Errors
+///
+/// Those of [`solve`], and if the ridge is negative or the checkpoint is of another run.
 pub fn solve_with(
     a: &dyn Operator,
     b: &(impl AsView + ?Sized),
@@ -49,152 +67,179 @@ pub fn solve_with(
     mut control: Control<'_>,
 ) -> Result<Solution, Error> {
     let b = Matrix::copy_of(b);
-    options.install(|| solve_general(a, &b, ridge, options, &mut control))
+    options.install(|| Request { a, b: &b, ridge, options, keep: None }.solve(&mut control))
 }
 
-fn solve_general(
-    a: &dyn Operator,
-    b: &Matrix,
-    ridge: f64,
-    options: &Options,
-    control: &mut Control<'_>,
-) -> Result<Solution, Error> {
-    let clock = Instant::now();
-    Error::require(
-        ridge >= 0.0 && ridge.is_finite(),
-        "the ridge",
-        ridge,
-        "finite and not negative",
-    )?;
-    Error::require(
-        control.team.size() == 1,
-        "the number of processes",
-        control.team.size(),
-        "1 for a general system",
-    )?;
-    sketchmo_contraction::Problem::equations(a, b)?;
-    let (nrows, ncols) = a.shape();
-    let memory =
-        Memory::spare(options, (96 * (nrows + ncols) as u64).saturating_mul(b.ncols() as u64))?;
-    let mut identity = Identity::default();
-    if control.is_durable() {
-        identity.matrix(b.view());
-        identity.numbers(&[ridge, ncols as f64]);
-        for row in 0..nrows {
-            a.visit(Axis::Rows, row, &mut |column, value| {
-                identity.numbers(&[column as f64, value])
-            });
+/// A general system as the caller gave it.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub a: &'a dyn Operator,
+    pub b: &'a Matrix,
+    pub ridge: f64,
+    pub options: &'a Options,
+    /// Where an earlier solve has left its factorisation, or this one is to.
+    pub keep: Option<&'a Keep>,
+}
+
+impl Request<'_> {
+    pub fn solve(&self, control: &mut Control<'_>) -> Result<Solution, Error> {
+        let Self { a, b, ridge, options, keep } = *self;
+        let clock = Instant::now();
+        self.check(control)?;
+        let (nrows, ncols) = a.shape();
+        let vectors = (VECTOR_BYTES * (nrows + ncols) as u64).saturating_mul(b.ncols() as u64);
+        let memory = Memory::spare(options, vectors)?;
+
+        // Bring A and b into range.
+        let survey = self.survey()?;
+        let rescaled = survey.rescaled(a)?;
+        let general = rescaled.as_ref().map_or(a, |rescaled| rescaled as &dyn Operator);
+        let scales = ColumnScales::of(b);
+        let symmetric = self.symmetric(general);
+        let system = System {
+            general,
+            symmetric: symmetric
+                .as_ref()
+                .map(|a| a as &dyn SymmetricOperator)
+                .map_err(Error::clone),
+            kernel: None,
+            ridge: ridge * survey.scale * survey.scale,
+            b: &scales.scale(b),
+            memory,
+        };
+
+        let mut budget = Budget::new(options, DEFAULT_PASSES, clock);
+        if self.findings().is_none() {
+            budget.passes = survey.passes + if symmetric.is_ok() { SYMMETRY_PASSES } else { 0.0 };
+        }
+        let fingerprint = self.fingerprint(control);
+        let scales = scales.with_matrix_scale(survey.scale);
+        let mut job = Job::new(options, control, budget, scales, ncols, &fingerprint)?;
+        job.keep = keep;
+
+        let plans = self.plans(&job, &system)?;
+        if let Some(keep) = keep {
+            let is_symmetric = symmetric.is_ok();
+            keep.findings.get_or_init(|| Findings { survey, is_symmetric, plans: plans.clone() });
+        }
+        let outcome = fallback::run(job, &system, &plans, &mut None);
+
+        // What the sample missed shows in the residual, and is named here.
+        let stop = outcome.as_ref().map(|solution| solution.report.stop);
+        if self.is_sampled() && !matches!(stop, Ok(Stop::Converged | Stop::Interrupted)) {
+            Survey::whole(a, ridge)?;
+        }
+        outcome.map(|solution| if rescaled.is_none() { self.doubted(solution) } else { solution })
+    }
+
+    fn check(&self, control: &Control<'_>) -> Result<(), Error> {
+        let is_valid = self.ridge >= 0.0 && self.ridge.is_finite();
+        Error::require(is_valid, "the ridge", self.ridge, "finite and not negative")?;
+        let processes = control.team.size();
+        let needed = "1 for a general system";
+        Error::require(processes == 1, "the number of processes", processes, needed)?;
+        Problem::equations(self.a, self.b).map(drop)
+    }
+
+    fn findings(&self) -> Option<&Findings> {
+        self.keep?.findings.get()
+    }
+
+    fn is_sampled(&self) -> bool {
+        let (nrows, ncols) = self.a.shape();
+        self.options.named().is_some() && nrows >= VERY_TALL * ncols && nrows * ncols >= LARGE
+    }
+
+    fn survey(&self) -> Result<Survey, Error> {
+        match self.findings() {
+            Some(findings) => Ok(findings.survey),
+            None if self.is_sampled() => Survey::sample(self.a, self.ridge),
+            None => Survey::whole(self.a, self.ridge),
         }
     }
 
-    // Kaczmarz may finish before it has read A, so a very tall A is only sampled here. Anything
-    // that is not finite then shows in the residual.
-    let very_tall = nrows >= VERY_TALL * ncols && nrows * ncols >= 1 << 20;
-    let stride = if very_tall { a.fast_axis().orient(a.shape()).0.div_ceil(64) } else { 1 };
-    let (largest, read) = survey(a, stride)?;
-    let scale = if (1e-50..1e50).contains(&largest) {
-        1.0
-    } else {
-        vector::unit_scale(largest.max(ridge.sqrt()))
-    };
-    let rescaled = (scale != 1.0).then(|| rescaled(a, scale)).transpose()?;
-    let general = rescaled.as_ref().map_or(a, |rescaled| rescaled as &dyn Operator);
+    /// The matrix as a symmetric one, or why no method may take it so.
+    fn symmetric<'m>(&self, matrix: &'m dyn Operator) -> Result<Symmetric<'m>, Error> {
+        use MethodName::{Direct, Kaczmarz, Lsmr};
+        let has_no_use = matches!(self.options.named(), Some(Kaczmarz | Lsmr | Direct));
+        if self.ridge > 0.0 || has_no_use {
+            return Err(Error::invalid(
+                "the ridge",
+                self.ridge,
+                "0 for this method; lsmr takes one",
+            ));
+        }
 
-    let needs_symmetry = !matches!(
-        options.named(),
-        Some(MethodName::Kaczmarz | MethodName::Lsmr | MethodName::Direct)
-    );
-    let symmetric = match ridge == 0.0 && needs_symmetry {
-        true => Symmetric::new(general),
-        false => Err(Error::invalid("the ridge", ridge, "0 for this method; lsmr takes one")),
-    };
-    let scales = ColumnScales::of(b);
-    let b = scales.scale(b);
-    let symmetric = symmetric.as_ref().map(|a| a as &dyn SymmetricOperator).map_err(Error::clone);
-    let system =
-        System { general, symmetric, kernel: None, ridge: ridge * scale * scale, b: &b, memory };
-
-    let mut budget = Budget::new(options, DEFAULT_PASSES, clock);
-    budget.passes = read as f64 / a.entries().max(1) as f64;
-    budget.passes += if system.symmetric.is_ok() { 2.0 } else { 0.0 };
-    let fingerprint = Fingerprint { given: identity, released: Vec::new() };
-    let scales = scales.with_matrix_scale(scale);
-    let job = Job::new(options, control, budget, scales, ncols, &fingerprint)?;
-
-    let profile = profile(&system, very_tall);
-    let plans = match (job.checkpoint.stored_plans()?, job.checkpoint.resumed()) {
-        (Some(plans), _) => plans,
-        (None, Some(snapshot)) => released::system_plans(snapshot, &profile, options)?,
-        (None, None) => plan::system::plans(&profile, options)?,
-    };
-    let outcome = fallback::run(job, &system, &plans, &mut None);
-    let stop = outcome.as_ref().map(|solution| solution.report.stop);
-    if stride > 1 && !matches!(stop, Ok(Stop::Converged | Stop::Interrupted)) {
-        survey(a, 1)?;
+        match self.findings() {
+            Some(Findings { is_symmetric: true, .. }) => Ok(Symmetric::unchecked(matrix)),
+            Some(_) => Err(Error::invalid("the matrix", "not symmetric", "symmetric")),
+            None => Symmetric::new(matrix),
+        }
     }
-    outcome
-}
 
-/// The largest magnitude in every `stride`-th line, and the entries read. Fails if one is not finite.
-fn survey(a: &dyn Operator, stride: usize) -> Result<(f64, u64), Error> {
-    let (axis, mut largest, mut read, mut bad) = (a.fast_axis(), 0.0f64, 0, None);
-    for line in (0..axis.orient(a.shape()).0).step_by(stride) {
-        read += a.visit(axis, line, &mut |position, value| {
-            if value.abs() > largest || value.is_nan() {
-                largest = value.abs();
-                bad =
-                    bad.or((!value.is_finite()).then_some((axis.orient((line, position)), value)));
+    /// What ties a checkpoint to this system, if `control` has any.
+    fn fingerprint(&self, control: &Control<'_>) -> Fingerprint {
+        let mut given = Identity::default();
+        if control.is_durable() {
+            let (nrows, ncols) = self.a.shape();
+            given.matrix(self.b.view());
+            given.numbers(&[self.ridge, ncols as f64]);
+            for row in 0..nrows {
+                let mut add = |column: usize, value| given.numbers(&[column as f64, value]);
+                self.a.visit(Axis::Rows, row, &mut add);
             }
-        });
-        if let Some(((row, column), value)) = bad {
-            return Err(Error::NotFinite { name: "the matrix".to_string(), row, column, value });
+        }
+        Fingerprint { given, released: Vec::new() }
+    }
+
+    fn plans(&self, job: &Job<'_, '_>, system: &System<'_>) -> Result<Vec<Plan>, Error> {
+        let known = job.checkpoint.stored_plans()?.or_else(|| self.keep?.plans());
+        if let Some(plans) = known {
+            return Ok(plans);
+        }
+
+        let profile = self.profile(system);
+        match job.checkpoint.resumed() {
+            Some(snapshot) => released::system_plans(snapshot, &profile, self.options),
+            None => plan::system::plans(&profile, self.options),
         }
     }
-    Ok((largest, read))
-}
 
-/// A copy of `scale · a`, for a matrix whose squares would overflow or vanish.
-fn rescaled(a: &dyn Operator, scale: f64) -> Result<Sparse, Error> {
-    let mut entries = Vec::new();
-    for row in 0..a.shape().0 {
-        a.visit(Axis::Rows, row, &mut |column, value| {
-            entries.extend((value != 0.0).then_some((row, column, scale * value)));
-        });
+    fn profile(&self, system: &System<'_>) -> Profile {
+        let (nrows, ncols) = system.general.shape();
+        let outline = Outline {
+            nrows,
+            ncols,
+            symmetry: system.symmetric.clone().map(drop),
+            has_ridge: system.ridge > 0.0,
+            is_kernel: false,
+            has_points: false,
+            processes: 1,
+        };
+
+        let has_only_products = matches!(system.general.storage(), Storage::Products);
+        let has_positive_diagonal = |a: &&dyn SymmetricOperator| {
+            has_only_products || a.diagonal().iter().all(|&entry| entry > 0.0)
+        };
+        Profile {
+            outline,
+            entries: system.general.entries(),
+            looks_definite: system.symmetric.as_ref().is_ok_and(has_positive_diagonal),
+            has_only_products,
+            is_kept: self.keep.is_some(),
+            targets: system.b.ncols(),
+            memory: system.memory.bytes as f64,
+            threads: rayon::current_num_threads(),
+        }
     }
-    Sparse::from_triplets(a.shape().0, a.shape().1, &entries)
-}
 
-fn profile(system: &System<'_>, very_tall: bool) -> Profile {
-    let (nrows, ncols) = system.general.shape();
-    let outline = Outline {
-        nrows,
-        ncols,
-        symmetry: system.symmetric.clone().map(drop),
-        has_ridge: system.ridge > 0.0,
-        is_kernel: false,
-        has_points: false,
-        processes: 1,
-    };
-    let symmetric = system.symmetric.as_ref().ok();
-    let definite = symmetric.filter(|a| a.diagonal().iter().all(|&entry| entry > 0.0));
-    let by_rows = system.general.fast_axis() == Axis::Rows;
-    Profile {
-        entries: system.general.entries(),
-        looks_definite: definite.is_some(),
-        suits_plain_cg: definite.is_some_and(|a| suits_plain_cg(*a)),
-        suits_kaczmarz: very_tall && by_rows && !outline.has_ridge,
-        memory: system.memory.bytes as f64,
-        outline,
-    }
-}
-
-/// Only CG without a preconditioner finds the solution of least norm of a singular system. It is
-/// taken where Jacobi's would gain little, and where the rows sum to 0, as a Laplacian's do.
-fn suits_plain_cg(a: &dyn SymmetricOperator) -> bool {
-    let (diagonal, mut sums) = (a.diagonal(), Matrix::default());
-    let largest = vector::largest(&diagonal);
-    diagonal.iter().all(|entry| 4.0 * entry >= largest) || {
-        a.apply(&mut sums, &Matrix::column(vec![1.0; a.size()]), Precision::Double);
-        sums.col(0).iter().zip(&diagonal).all(|(sum, entry)| sum.abs() <= 1e-12 * entry)
+    /// Adds a warning to the converged `solution` of a named method, if it looks wrong.
+    fn doubted(&self, mut solution: Solution) -> Solution {
+        if self.options.named().is_some() && solution.report.converged() && self.ridge == 0.0 {
+            let tolerance = self.options.chosen_tolerance();
+            let warning = doubt::look_ahead(self.a, self.b, &solution, tolerance);
+            solution.report.notes.extend(warning);
+        }
+        solution
     }
 }

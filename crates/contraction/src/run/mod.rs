@@ -306,6 +306,7 @@ impl<'a> Run<'a> {
             relative_residual: measure.relative,
             residual_check: ResidualCheck::Exact,
             normal_residual: measure.normal.is_finite().then_some(measure.normal),
+            error_estimate: None,
             seconds: tally.seconds(),
             threads: rayon::current_num_threads(),
             backend: problem.backend().name().to_string(),

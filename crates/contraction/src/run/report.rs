@@ -11,7 +11,9 @@ use crate::Description;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stop {
-    /// The residual of the returned solution, recomputed in `f64`, meets the tolerance.
+    /// The residual of the returned solution, recomputed in `f64`, meets the tolerance. Where the
+    /// report has an [`error_estimate`](Report::error_estimate), so does that; or else the answer is
+    /// backward stable, and a note says how many digits the conditioning leaves.
     Converged,
     /// The limit on iterations, passes or seconds was reached.
     BudgetSpent,
@@ -80,6 +82,8 @@ pub struct Report {
     /// For least squares that leave a residual above the tolerance: the largest cosine between it
     /// and a column of A. The tolerance then applies to this.
     pub normal_residual: Option<f64>,
+    /// The estimate of ‖x − x*‖/‖x‖, the largest over the columns, if the method has one.
+    pub error_estimate: Option<f64>,
     /// Wall time.
     pub seconds: f64,
     /// Threads in each process.
@@ -93,6 +97,26 @@ pub struct Report {
 }
 
 impl Report {
+    /// The report of no work at x = 0, for a loop other than [`Run`](crate::Run) to fill in.
+    pub fn new(stop: Stop, description: Description) -> Self {
+        Self {
+            stop,
+            description,
+            iterations: 0,
+            rows_sampled: 0,
+            passes: 0.0,
+            relative_residual: 1.0,
+            residual_check: ResidualCheck::Exact,
+            normal_residual: None,
+            error_estimate: None,
+            seconds: 0.0,
+            threads: rayon::current_num_threads(),
+            backend: String::new(),
+            seed: 0,
+            notes: Vec::new(),
+        }
+    }
+
     /// Whether the solution meets the tolerance.
     pub fn converged(&self) -> bool {
         self.stop == Stop::Converged
@@ -107,6 +131,13 @@ pub struct Solution {
     pub x: Matrix,
     /// How it was found.
     pub report: Report,
+}
+
+impl Solution {
+    /// Puts the two together.
+    pub fn new(x: Matrix, report: Report) -> Self {
+        Self { x, report }
+    }
 }
 
 /// What an observer sees before the first iteration and after each.

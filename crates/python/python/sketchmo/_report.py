@@ -5,9 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from scipy.linalg import LinAlgWarning
 from sklearn.exceptions import ConvergenceWarning
 
 from ._inputs import Floats
+
+# How a note begins that doubts a converged answer.
+DOUBT = "x may be wrong"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +33,8 @@ class Report:
     normal_residual : float or None
         For least squares that leave a residual above the tolerance: the largest cosine between it
         and a column of A. The tolerance then applies to this.
+    error_estimate : float or None
+        The estimate of ‖x − x*‖/‖x‖, the largest over the columns, if the method has one.
     threads, backend, seed
         What the run used.
     notes : tuple of str
@@ -53,6 +59,7 @@ class Report:
     backend: str
     seed: int
     notes: tuple[str, ...]
+    error_estimate: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -112,7 +119,9 @@ def combined(reports: Sequence[Report]) -> Report:
 
 
 def warn_if_short(report: Report, cure: str) -> None:
-    """Warns the caller's caller of a run that stopped short without being asked to."""
+    """Warns the caller's caller of a doubtful answer, or of a run that stopped short unasked."""
+    for doubt in (note for note in report.notes if note.startswith(DOUBT)):
+        warnings.warn(doubt, LinAlgWarning, stacklevel=3)
     if report.stop in ("converged", "interrupted"):
         return
 

@@ -19,13 +19,12 @@ pub(super) fn direct(
     problem: Problem<'_>,
 ) -> Result<Solution, Error> {
     let (nrows, ncols) = problem.shape();
-    let bytes = match problem.is_symmetric() {
-        true => cost::dense_bytes(nrows, ncols),
-        false => cost::pseudoinverse_bytes(nrows, ncols),
-    };
-    stage.system.memory.afford("a direct solve", bytes)?;
+    let memory = stage.system.memory;
+    memory.afford("a direct solve", cost::dense_bytes(nrows, ncols))?;
 
-    let mut direct = Direct::new(problem)?;
+    let Some(mut direct) = Direct::within(problem, memory.bytes, &mut || stage.job.pause())? else {
+        return Ok(stage.unstarted(problem, stage.job.reason_for_pause(), None));
+    };
     let mut solution = stage.drive(&mut direct)?;
     solution.report.notes.splice(0..0, direct.fallback().map(str::to_string));
     Ok(solution)

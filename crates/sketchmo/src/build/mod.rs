@@ -4,13 +4,15 @@ mod blocks;
 mod cholesky;
 mod driver;
 mod few_dimensions;
+mod inverse;
 mod krylov;
+mod refine;
 mod refinement;
 mod stage;
 
 use sketchmo_accel_baselines::Mixed;
 use sketchmo_contraction::{LowRank, Problem, Work};
-use sketchmo_linalg::{Axis, Stacked, Symmetric};
+use sketchmo_linalg::{Axis, Stacked, Symmetric, vector};
 
 pub(crate) use self::refinement::Refinement;
 use self::stage::Stage;
@@ -57,6 +59,7 @@ fn method(
             *kept = None;
             few_dimensions::run(&mut stage, problem, *spec)
         }
+        MethodSpec::Refined(spec) => refine::run(&mut stage, problem, spec),
         MethodSpec::Lsmr => krylov::lsmr(&mut stage, problem),
         MethodSpec::Cholesky { single } => {
             *kept = None;
@@ -82,7 +85,13 @@ fn widened(stage: Stage<'_, '_, '_>) -> Result<Solution, Error> {
     let top = |z: &Matrix| Matrix::copy_of(&z.view().subrows(0, ncols));
     let stage = Stage { start: None, restore: &top, ..stage };
     let mut solution = method(stage, Problem::equations(&a, b)?, &mut None)?;
-    solution.x = top(&solution.x);
+    let z = std::mem::take(&mut solution.x);
+    solution.x = top(&z);
+
+    // The error was estimated beside all of z.
+    let excess = |j| vector::norm(z.col(j)) / vector::norm(solution.x.col(j));
+    let excess = (0..z.ncols()).map(excess).filter(|excess| excess.is_finite()).fold(1.0, f64::max);
+    solution.report.error_estimate = solution.report.error_estimate.map(|error| error * excess);
     Ok(solution)
 }
 

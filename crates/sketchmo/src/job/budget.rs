@@ -56,10 +56,26 @@ impl Budget {
 
     /// Whether any limit has been reached on any process. Collective.
     pub fn is_spent(&self, team: &dyn Team) -> bool {
-        let mut late = [f64::from(self.is_late())];
-        team.sum(&mut late);
-        let has_no_iterations = self.max_iterations.is_some_and(|most| self.iterations >= most);
-        late[0] > 0.0 || self.passes >= self.max_passes || has_no_iterations
+        let mut spent = [f64::from(self.is_spent_after(0))];
+        team.sum(&mut spent);
+        spent[0] > 0.0
+    }
+
+    /// Whether any limit has been reached on this process, by a plan that has made `iterations`.
+    pub fn is_spent_after(&self, iterations: u64) -> bool {
+        let total = self.iterations + iterations;
+        let has_no_iterations = self.max_iterations.is_some_and(|most| total >= most);
+        self.is_late() || self.passes >= self.max_passes || has_no_iterations
+    }
+
+    /// The passes until the limit, or until `plan_passes` in all if that is sooner.
+    pub fn passes_left(&self, plan_passes: Option<f64>) -> f64 {
+        plan_passes.map_or(self.max_passes, |most| most.min(self.max_passes)) - self.passes
+    }
+
+    /// The seconds until the limit, if there is one.
+    pub fn seconds_left(&self) -> Option<f64> {
+        self.deadline().map(|most| most - self.seconds())
     }
 
     /// Gives `run` what is left, but no more than `plan_passes` in all.

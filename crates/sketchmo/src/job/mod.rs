@@ -4,23 +4,27 @@
 mod budget;
 mod checkpoint;
 mod identity;
+mod keep;
 mod memory;
 mod reserve;
 mod scaling;
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
 
 use sketchmo_contraction::{LowRank, Method, Run};
-use sketchmo_linalg::Team;
+use sketchmo_linalg::{Equilibration, Team};
 
 pub(crate) use self::budget::Budget;
 pub(crate) use self::checkpoint::{Checkpoint, Earlier, Fingerprint, has_plans};
 pub(crate) use self::identity::Identity;
+pub(crate) use self::keep::{Findings, Keep};
 pub(crate) use self::memory::{Memory, Needs};
 pub(crate) use self::scaling::ColumnScales;
 use crate::control::Saving;
 use crate::plan::Plan;
-use crate::{Control, Error, Matrix, Options, Progress, Solution, Stop};
+use crate::{Control, Error, Matrix, Options, Progress, Snapshot, Solution, Stop};
 
 /// A factor first pauses for the observer at this rank, and then at each power of two.
 const FIRST_PAUSE: usize = 128;
@@ -35,6 +39,12 @@ pub(crate) struct Job<'a, 'c> {
     pub checkpoint: Checkpoint<'c>,
     /// What goes before the notes of the last run.
     pub notes: Vec<String>,
+    /// Where the inverse that works is to be left, or has been.
+    pub keep: Option<&'a Keep>,
+    /// The scales of a general matrix, once a plan has needed them.
+    pub equilibration: Option<Arc<Equilibration>>,
+    /// Whether a plan that fell short has shown that no other would do better.
+    pub is_settled: bool,
     control: &'a mut Control<'c>,
     /// Zeros in the shape of x.
     origin: Matrix,
@@ -65,6 +75,9 @@ impl<'a, 'c> Job<'a, 'c> {
             scales,
             checkpoint,
             notes: Vec::new(),
+            keep: None,
+            equilibration: None,
+            is_settled: false,
             control,
             origin,
             is_interrupted: false,
@@ -97,6 +110,39 @@ impl<'a, 'c> Job<'a, 'c> {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())
+        }
+    }
+
+    /// Shows the observer the `progress` of a plan that runs its own loop, on one process. `restore`
+    /// turns its iterate into the system's variables. Breaks as [`pause`](Self::pause) does.
+    pub fn show(
+        &mut self,
+        progress: Progress<'_>,
+        restore: &dyn Fn(&Matrix) -> Matrix,
+    ) -> ControlFlow<()> {
+        if let Some(see) = self.control.observer.as_mut().filter(|_| !self.is_interrupted) {
+            let in_callers_scale = |x: &Matrix| self.scales.unscale(&restore(x));
+            let mut progress = progress.mapped(&in_callers_scale);
+            progress.iterations += self.budget.iterations;
+            progress.rows_sampled += self.budget.rows;
+            progress.passes = self.budget.passes;
+            progress.seconds = self.budget.seconds();
+            self.is_interrupted = see(&progress).is_break();
+        }
+
+        let must_stop = self.is_interrupted || self.budget.is_late();
+        if must_stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// The time between checkpoints, if the caller wants any.
+    pub fn checkpoint_interval(&self) -> Option<Duration> {
+        self.control.checkpoints.as_ref().map(|saving| saving.interval)
+    }
+
+    /// Hands the `state` of such a plan to the caller, who may ask for a stop.
+    pub fn save(&mut self, state: Snapshot) {
+        if let Some(Saving { save, .. }) = &mut self.control.checkpoints {
+            self.is_interrupted |= save(self.checkpoint.complete(state)).is_break();
         }
     }
 

@@ -8,7 +8,7 @@ use sketchmo_kernels::EntryWork;
 use sketchmo_linalg::{HalfCholesky, Precision, Stored};
 
 /// ns for a multiply-add of a large matrix product in `f32`. It is twice that in `f64`.
-const MULTIPLY_ADD: f64 = 0.04;
+pub(super) const MULTIPLY_ADD: f64 = 0.04;
 /// ns to read four bytes of an array that is larger than the caches.
 const READ: f64 = 0.45;
 
@@ -64,19 +64,6 @@ const VECCHIA_CONDITION: f64 = 1e6;
 const VECCHIA_ROWS_PER_BLOCK: f64 = 128.0;
 /// Finding a row's neighbours costs this many entries of a product for each point of its block.
 const VECCHIA_SEARCH: f64 = 36.0;
-
-/// ns for LU, over n³.
-const LU: f64 = 0.02;
-/// ns for QR with column pivoting, over m·n·min(m, n). It does not run at the speed of products.
-const PIVOTED_QR: f64 = 0.6;
-/// ns to copy and scale an entry for a direct solve.
-const COPY: f64 = 10.0;
-/// ns for an entry of a dense matrix in a product with a vector.
-const DENSE_ENTRY: f64 = 0.4;
-/// The same for a sparse matrix.
-const SPARSE_ENTRY: f64 = 1.5;
-/// ns for each row and column in the vector updates of a Krylov step.
-const VECTOR_ENTRY: f64 = 3.0;
 
 /// A time in each precision.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -360,26 +347,9 @@ fn woodbury_growth(rank: f64, trace: f64) -> f64 {
     WOODBURY_SLOPE * (trace / rank).sqrt()
 }
 
-/// The time to copy and factor a general m × n matrix.
-pub(crate) fn general_direct(m: f64, n: f64) -> f64 {
-    let factoring = if m == n { LU * n.powi(3) } else { PIVOTED_QR * m * n * m.min(n) };
-    factoring + COPY * m * n
-}
-
-/// The time of one pass of a Krylov method over an m × n matrix with this many entries.
-pub(crate) fn general_pass(m: f64, n: f64, entries: f64) -> f64 {
-    let entry = if entries < m * n / 2.0 { SPARSE_ENTRY } else { DENSE_ENTRY };
-    entry * entries + VECTOR_ENTRY * (m + n)
-}
-
 /// The bytes of a stored m × n matrix.
 pub(crate) fn dense_bytes(m: usize, n: usize) -> f64 {
     8.0 * m as f64 * n as f64
-}
-
-/// The bytes of a general direct solve, which holds up to four copies.
-pub(crate) fn pseudoinverse_bytes(m: usize, n: usize) -> f64 {
-    4.0 * dense_bytes(m, n)
 }
 
 /// The bytes of the stored half of a symmetric matrix.

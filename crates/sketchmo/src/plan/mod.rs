@@ -14,8 +14,9 @@ pub(crate) mod released;
 mod spec;
 mod storage;
 pub(crate) mod system;
+mod system_cost;
 
 pub(crate) use spec::{
-    BlockSpec, DriverSpec, Form, MethodSpec, Plan, PreconditionerSpec, SamplerSpec, StepSpec,
-    Storage,
+    BlockSpec, DriverSpec, Form, InverseSpec, MethodSpec, Plan, PreconditionerSpec, SamplerSpec,
+    StepSpec, Storage,
 };

@@ -30,7 +30,7 @@ impl Writer {
             MethodSpec::Cg(_) => self == Self::Cg,
             MethodSpec::Lsmr => self == Self::Lsmr,
             MethodSpec::Blocks(_) => self == Self::Blocks,
-            MethodSpec::FewDimensions(_) | MethodSpec::Cholesky { .. } => false,
+            _ => false,
         }
     }
 }
@@ -42,29 +42,31 @@ pub(crate) fn system_plans(
     profile: &Profile,
     options: &Options,
 ) -> Result<Vec<Plan>, Error> {
-    let mut plans = system::plans(profile, options)?;
     if options.named().is_some() {
-        return Ok(plans);
+        return system::plans(profile, options);
     }
+
+    let writer = Writer::of(snapshot);
+    let implied = system::implied(profile, options)?.filter(|plan| writer.runs(plan));
+    let mut first = match implied {
+        Some(plan) => plan,
+        None => {
+            let method = match writer {
+                Writer::Direct => MethodName::Direct,
+                Writer::Cg => MethodName::Cg,
+                Writer::Lsmr => MethodName::Lsmr,
+                Writer::Blocks => MethodName::Kaczmarz,
+            };
+            let single_rows = (writer == Writer::Blocks).then_some(1);
+            named::plan(method, &options.only(method).block_size(single_rows), &profile.outline)?
+        }
+    };
 
     // Only a run on least squares measures cosines.
     let has_cosine =
         snapshot.get("run.best_normal").is_some_and(|n| n.iter().all(|n| n.is_finite()));
-    let writer = Writer::of(snapshot);
-    let matches =
-        |plan: &Plan| writer.runs(plan) && (plan.form == Form::LeastSquares || !has_cosine);
-    if let Some(place) = plans.iter().position(matches) {
-        return Ok(plans.split_off(place));
+    if has_cosine && matches!(writer, Writer::Direct | Writer::Lsmr) {
+        first.form = Form::LeastSquares;
     }
-
-    let method = match writer {
-        Writer::Direct => MethodName::Direct,
-        Writer::Cg => MethodName::Cg,
-        Writer::Lsmr => MethodName::Lsmr,
-        Writer::Blocks => MethodName::Kaczmarz,
-    };
-    let single_rows = (writer == Writer::Blocks).then_some(1);
-    let settings = options.only(method).block_size(single_rows);
-    plans.insert(0, named::plan(method, &settings, &profile.outline)?);
-    Ok(plans)
+    Ok(system::checked(Some(first), profile, options))
 }

@@ -36,6 +36,11 @@ impl Plan {
         if self.single { Precision::Single } else { Precision::Double }
     }
 
+    /// Whether its stop rule bounds the error, and not only the residual.
+    pub fn bounds_error(&self) -> bool {
+        matches!(self.method, MethodSpec::Refined(_))
+    }
+
     /// The same, but the next plan takes over after `passes`, if that is given.
     pub fn until(self, passes: Option<f64>) -> Self {
         Self { passes, ..self }
@@ -82,10 +87,56 @@ pub(crate) enum MethodSpec {
     FewDimensions(FewDimensionsSpec),
     Lsmr,
     Blocks(BlockSpec),
+    /// Iterative refinement, whose stop rule bounds the error.
+    Refined(InverseSpec),
     /// A factor of half of a kernel matrix. In `f64` it is refined, and in `f32` it preconditions CG.
     Cholesky {
         single: bool,
     },
+}
+
+/// What refinement takes for A⁺.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum InverseSpec {
+    Cholesky {
+        single: bool,
+    },
+    Lu {
+        single: bool,
+    },
+    Gram {
+        /// Whether it is first tried on a sample of lines.
+        foretold: bool,
+    },
+    Sketch,
+    Qr,
+    Cgls {
+        scaled: bool,
+        /// Its own passes, after which the next plan takes over.
+        passes: Option<f64>,
+    },
+}
+
+impl InverseSpec {
+    /// What notes call it.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Cholesky { single: true } => "cholesky in f32",
+            Self::Cholesky { single: false } => "cholesky",
+            Self::Lu { single: true } => "lu in f32",
+            Self::Lu { single: false } => "lu",
+            Self::Gram { .. } => "gram",
+            Self::Sketch => "sketch-heavy-ball",
+            Self::Qr => "qr",
+            Self::Cgls { scaled: true, .. } => "scaled cgls",
+            Self::Cgls { scaled: false, .. } => "cgls",
+        }
+    }
+
+    /// The passes that it may spend before the next plan takes over, if they are limited.
+    pub fn passes(&self) -> Option<f64> {
+        if let Self::Cgls { passes, .. } = self { *passes } else { None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,0 +1,91 @@
+//! Building the inverse that a plan specifies.
+
+use std::sync::Arc;
+
+use sketchmo_krylov::{Cgls, DenseFactor, Gram, Halt, Inverse, Orthogonal, Sketched};
+use sketchmo_linalg::{
+    Axis, Backend, Equilibration, Operator, Poll, Precision, Storage, SymmetricOperator, magnitudes,
+};
+
+use crate::Options;
+use crate::plan::InverseSpec;
+
+/// What an inverse is built from.
+pub(super) struct Site<'s> {
+    pub a: &'s dyn Operator,
+    /// The same matrix, if it is symmetric.
+    pub symmetric: Option<&'s dyn SymmetricOperator>,
+    pub options: &'s Options,
+    pub backend: &'static dyn Backend,
+    pub poll: &'s mut Poll<'s>,
+    /// The matrix's scales, once any plan has needed them.
+    pub scales: Option<Arc<Equilibration>>,
+    /// The passes over the matrix that building has taken.
+    pub passes: f64,
+}
+
+impl Site<'_> {
+    pub fn scales(&mut self) -> Arc<Equilibration> {
+        let scales = self.scales.get_or_insert_with(|| {
+            let scales = Equilibration::new(self.a);
+            self.passes += scales.passes as f64;
+            Arc::new(scales)
+        });
+        Arc::clone(scales)
+    }
+}
+
+pub(super) fn build(spec: &InverseSpec, site: &mut Site<'_>) -> Result<Box<dyn Inverse>, Halt> {
+    let Site { a, backend, .. } = *site;
+    let precision = |single: bool| if single { Precision::Single } else { Precision::Double };
+    let (nrows, ncols) = a.shape();
+    let require_square =
+        || (nrows == ncols).then_some(()).ok_or(Halt::unsuited("it is not square"));
+    site.passes += 1.0;
+
+    Ok(match *spec {
+        InverseSpec::Cholesky { single } => {
+            let a = site.symmetric.ok_or(Halt::unsuited("the matrix is not symmetric"))?;
+            site.scales();
+            Box::new(DenseFactor::cholesky(a, precision(single), backend, site.poll)?)
+        }
+        InverseSpec::Lu { single } => {
+            require_square()?;
+            Box::new(DenseFactor::lu(a, &site.scales(), precision(single), backend, site.poll)?)
+        }
+        InverseSpec::Gram { foretold } => {
+            if foretold {
+                Gram::foretell(a, backend, site.poll)?;
+            }
+            Box::new(Gram::new(a, backend, site.poll)?)
+        }
+        InverseSpec::Sketch => {
+            Box::new(Sketched::new(a, site.options.chosen_seed(), backend, site.poll)?)
+        }
+        InverseSpec::Qr => Box::new(Orthogonal::new(a, &site.scales(), backend, site.poll)?),
+        InverseSpec::Cgls { scaled: false, .. } => Box::new(Cgls::new(a)),
+        InverseSpec::Cgls { scaled: true, .. } => Box::new(scaled_cgls(site)),
+    })
+}
+
+/// CGLS with the lines scaled whose scale leaves the solution as it is.
+fn scaled_cgls(site: &mut Site<'_>) -> Cgls {
+    let a = site.a;
+    let (nrows, ncols) = a.shape();
+    let inverse_norms = |axis: Axis| {
+        let sizes = match a.storage() {
+            Storage::Products => magnitudes(a, axis, &vec![1.0; axis.orient(a.shape()).1]),
+            _ => a.squared_norms(axis).into_iter().map(f64::sqrt).collect(),
+        };
+        sizes.iter().map(|size| if size.is_normal() { size.recip() } else { 1.0 }).collect()
+    };
+
+    if nrows > ncols {
+        Cgls::new(a).column_scales(inverse_norms(Axis::Columns))
+    } else if nrows < ncols {
+        Cgls::new(a).row_scales(inverse_norms(Axis::Rows))
+    } else {
+        let scales = site.scales();
+        Cgls::new(a).row_scales(scales.rows.clone()).column_scales(scales.columns.clone())
+    }
+}
