@@ -9,6 +9,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Status};
 use crate::holdout::{Rows, Split};
 use crate::learn::{self, Learning};
+use crate::ranks;
 use crate::report::{Account, counted, rounded};
 use crate::run::{Files, Run};
 use crate::search::{self, Trial};
@@ -259,7 +260,7 @@ fn describe_holdout(
     schema: &Schema,
     held: &Rows,
 ) -> Result<(), Failure> {
-    let outputs = model.predict(held)?;
+    let outputs = model.predict_shared(held, ranks::team())?;
     let classify = schema.classes().is_some();
     held.score(&outputs, classify).add_to(account, schema.targets());
     Ok(())

@@ -38,6 +38,8 @@ pub struct Run<'a> {
     signals: Signals,
     output: Option<&'a Path>,
     resumed: Option<Snapshot>,
+    /// Whether the checkpoint file must stay as it is.
+    is_checkpoint_frozen: bool,
     /// The command's own arrays, which every checkpoint gets.
     remembered: Snapshot,
     history: History,
@@ -86,6 +88,7 @@ impl<'a> Run<'a> {
             signals,
             output: files.output,
             resumed,
+            is_checkpoint_frozen: false,
             remembered: Snapshot::default(),
             history,
             bars: Vec::new(),
@@ -113,6 +116,21 @@ impl<'a> Run<'a> {
         self.resumed.as_ref()?.get(name)
     }
 
+    /// Takes the checkpoint that is being resumed, if it has this array. The solve then starts afresh.
+    pub fn take_checkpoint_with(&mut self, name: &str) -> Option<Snapshot> {
+        self.resumed.take_if(|resumed| resumed.get(name).is_some())
+    }
+
+    /// Whether work that comes before the solve is to be saved. It never replaces a solve's own state.
+    pub fn saves_preparation(&self) -> bool {
+        self.flags.checkpoint.is_some() && self.resumed.is_none()
+    }
+
+    /// Keeps the solve from replacing the checkpoint of unfinished work that comes before it.
+    pub fn freeze_checkpoint(&mut self) {
+        self.is_checkpoint_frozen = true;
+    }
+
     /// From now on a signal stops the run through the watcher.
     pub fn watcher(&self) -> Watcher {
         Watcher::new(self.console, self.signals.clone(), self.flags.tol)
@@ -132,7 +150,8 @@ impl<'a> Run<'a> {
         let mut observer = |progress: &Progress<'_>| {
             // The first sight of a resumed run shows that its checkpoint was accepted.
             if let Some(path) = unannounced.take_if(|_| progress.iterations > 0) {
-                self.announce_resumption(&watcher, path, progress.iterations);
+                let place = format!("iteration {}", progress.iterations);
+                self.announce_resumption(&watcher, path, &place);
             } else if progress.measured
                 && let Ok(mut history) = history.lock()
             {
@@ -155,7 +174,7 @@ impl<'a> Run<'a> {
         if let Some(snapshot) = &self.resumed {
             control = control.resume(snapshot);
         }
-        if self.flags.checkpoint.is_some() {
+        if self.flags.checkpoint.is_some() && !self.is_checkpoint_frozen {
             let interval = Duration::try_from_secs_f64(self.flags.checkpoint_seconds);
             control = control.checkpoints(interval.unwrap_or(Duration::MAX), &mut save);
         }
@@ -166,16 +185,19 @@ impl<'a> Run<'a> {
         saving.map(|()| value)
     }
 
-    fn announce_resumption(&self, watcher: &Watcher, checkpoint: &Path, iteration: u64) {
+    pub fn announce_resumption(&self, watcher: &Watcher, checkpoint: &Path, place: &str) {
         if !self.console.quiet {
-            let message =
-                format!("resuming from {} at iteration {iteration}", checkpoint.display());
+            let message = format!("resuming from {} at {place}", checkpoint.display());
             watcher.above_bar(|| self.console.tell(message));
         }
     }
 
     /// Writes the solver's state, with the command's own arrays and the flattened history.
-    fn write_checkpoint(&self, mut snapshot: Snapshot, history: Vec<f64>) -> Result<(), Failure> {
+    pub fn write_checkpoint(
+        &self,
+        mut snapshot: Snapshot,
+        history: Vec<f64>,
+    ) -> Result<(), Failure> {
         let Some(path) = &self.flags.checkpoint else { return Ok(()) };
         for (name, values) in self.remembered.iter() {
             snapshot.insert(name, values.to_vec());

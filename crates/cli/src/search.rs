@@ -2,10 +2,12 @@
 //!
 //! The rows of `--holdout` play no part in it, so their score is not flattered by the choice.
 
+use std::ops::ControlFlow;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use serde_json::json;
-use sketchmo::{Control, KernelRidge, Matrix, Progress};
+use sketchmo::{Control, KernelRidge, Matrix, Progress, Snapshot, Stop};
 
 use crate::args::Fit;
 use crate::failure::Failure;
@@ -21,6 +23,8 @@ const TIE_BREAK: f64 = 1e-10;
 /// The arrays in which a checkpoint keeps a finished search, so that resuming does not repeat it.
 const GRID: &str = "command.search.grid";
 const TRIALS: &str = "command.search.trials";
+/// The array in which the checkpoint of a search under way keeps the score of each finished trial.
+const SCORES: &str = "command.search.scores";
 
 pub struct Trial {
     /// `None` stands for the estimator's own.
@@ -76,14 +80,16 @@ fn try_all(
     estimator: &KernelRidge,
     rows: &Rows,
     classify: bool,
-    run: &Run<'_>,
+    run: &mut Run<'_>,
 ) -> Result<Vec<Trial>, Failure> {
     let gammas = flags.model.gamma.as_slice();
     let ridges = flags.model.ridge.as_slice();
     let Split { fitted, held } = rows.split(SHARE, flags.solver.seed, "the search")?;
 
     // The estimator keeps only each trial's loss, so the scores to show are collected here.
-    let scores = Mutex::new(Vec::new());
+    let resumed = run.take_checkpoint_with(SCORES);
+    let earlier = resumed.as_ref().and_then(|resumed| resumed.get(SCORES)).unwrap_or_default();
+    let scores = Mutex::new(earlier.to_vec());
     let score_and_keep = |outputs: &Matrix| {
         let score = held.score(outputs, classify);
         if let Ok(mut scores) = scores.lock() {
@@ -97,12 +103,36 @@ fn try_all(
         format!("trial {} of {}: ", done + 1, gammas.len().max(1) * ridges.len())
     };
     let mut watcher = run.watcher();
-    let mut observer = |progress: &Progress<'_>| watcher.see(progress, label);
-    let control = Control::new().team(ranks::team()).observer(&mut observer);
+    let mut unannounced = flags.solver.checkpoint.as_deref().filter(|_| resumed.is_some());
+    let mut observer = |progress: &Progress<'_>| {
+        if let Some(path) = unannounced.take() {
+            run.announce_resumption(&watcher, path, &format!("trial {}", earlier.len() + 1));
+        }
+        watcher.see(progress, label)
+    };
+
+    let mut saving = Ok(());
+    let mut save = |mut snapshot: Snapshot| {
+        snapshot.insert(SCORES, scores.lock().map(|scores| scores.clone()).unwrap_or_default());
+        saving = run.write_checkpoint(snapshot, Vec::new());
+        if saving.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+
+    let mut control = Control::new().team(ranks::team()).observer(&mut observer);
+    if let Some(snapshot) = &resumed {
+        control = control.resume(snapshot);
+    }
+    if run.saves_preparation() {
+        control = control.checkpoints(Duration::ZERO, &mut save);
+    }
 
     let training = (&fitted, &fitted.targets, fitted.weights.as_deref());
     let grid = (gammas, ridges);
     let search = estimator.search(training, grid, (&held, &score_and_keep), control)?;
+    saving?;
+    if search.trials.iter().any(|trial| trial.report.stop == Stop::Interrupted) {
+        run.freeze_checkpoint();
+    }
 
     let scores = scores.into_inner().unwrap_or_default();
     let mut trials = Vec::new();

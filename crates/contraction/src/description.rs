@@ -2,6 +2,7 @@
 
 /// The name and settings of a method.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Description {
     /// The method, such as `cd`.

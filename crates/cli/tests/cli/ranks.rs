@@ -81,6 +81,20 @@ fn any_number_of_ranks_predicts_as_a_direct_solve() {
 }
 
 #[test]
+fn ranks_score_a_search_and_a_holdout_as_one_process_does() {
+    let folder = Folder::new();
+    table(&folder);
+    let fit = format!("{FIT} --gamma 0.1,0.3 --holdout 0.2 --checkpoint c");
+    let scores = |report: serde_json::Value| {
+        [&report["holdout"], &report["search"][0], &report["search"][1]]
+            .map(|scored| scored["rmse"].as_f64().unwrap())
+    };
+
+    let shared = scores(run(&folder, &[(3, &fit)]).ended(0, &[]).json());
+    assert_close(&shared, &scores(folder.succeed(&format!("{fit}2")).json()), 1e-7);
+}
+
+#[test]
 fn a_failure_on_any_rank_ends_all_with_one_message() {
     let folder = Folder::new();
     table(&folder);

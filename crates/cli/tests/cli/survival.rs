@@ -157,6 +157,34 @@ fn a_finished_search_is_kept_in_the_checkpoint() {
 }
 
 #[test]
+fn an_interrupted_search_resumes_after_its_last_finished_trial() {
+    let folder = Folder::new();
+    folder.write("t.csv", smooth(150));
+    let search = SLOW_FIT.replace("0.01", "10,1e-5 --gamma 20,30") + " --json -o m";
+    let whole = folder.succeed(&format!("{search} --max-passes 300")).json();
+    let model = folder.read("m");
+
+    // Without a budget, the second trial far outlasts the sending of a signal.
+    let child = start(&folder, &format!("{search} --max-passes 1e9"));
+    signal(child, "TERM").ended(130, &["resumes from c"]);
+    let saved = folder.read("c");
+
+    let fit = format!("{search} --max-passes 300 --checkpoint c");
+    folder.run(&fit.replace("20,30", "20,40")).ended(1, &["of a run with other"]);
+    assert!(folder.read("c") == saved);
+
+    // With one pass for each, no trial that is run again could converge.
+    folder.write("copy", &saved);
+    let starved = folder.run(&format!("{search} --max-passes 1 --checkpoint copy")).json();
+    assert_eq!(starved["search"][0]["converged"], true);
+    assert_eq!(starved["search"][2]["converged"], false);
+
+    let resumed = folder.run(&fit).ended(0, &["resuming from c at trial 2"]).json();
+    assert_eq!(resumed["search"], whole["search"]);
+    assert!(folder.read("m") == model);
+}
+
+#[test]
 fn a_checkpoint_of_another_run_is_refused_and_kept() {
     let folder = Folder::new();
     let fit = format!("{SLOW_FIT} --checkpoint c --max-iterations 5");

@@ -9,6 +9,8 @@ use crate::Description;
 
 /// Why a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Stop {
     /// The residual of the returned solution, recomputed in `f64`, meets the tolerance. Where the
@@ -43,6 +45,8 @@ impl fmt::Display for Stop {
 
 /// How the residual in a report was computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum ResidualCheck {
     /// From every entry of the matrix.
@@ -63,6 +67,7 @@ impl fmt::Display for ResidualCheck {
 
 /// The account of a finished run.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Report {
     /// Why it ended.

@@ -43,6 +43,25 @@ pub(super) fn of_fit(
     Fingerprint { given, released }
 }
 
+/// The fingerprint of a search among `kernels` and `ridges`, of which neither is empty.
+pub(super) fn of_search(
+    input: &Input<'_>,
+    held_out: Rows<'_>,
+    kernels: &[Kernel],
+    ridges: &[f64],
+    control: &Control<'_>,
+) -> Fingerprint {
+    if !control.is_durable() {
+        return Fingerprint::default();
+    }
+
+    let mut given = of_fit(input, &kernels[0], ridges[0], control).given;
+    add_rows(&mut given, held_out);
+    kernels.iter().for_each(|kernel| add_kernel(&mut given, kernel));
+    given.numbers(ridges);
+    Fingerprint { given, released: Vec::new() }
+}
+
 fn add_rows(identity: &mut Identity, rows: Rows<'_>) {
     match rows {
         Rows::Dense(x) => identity.matrix(x),

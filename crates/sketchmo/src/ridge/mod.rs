@@ -3,6 +3,7 @@
 mod columns;
 mod data;
 mod design;
+mod divided;
 mod estimator;
 mod feature_weights;
 mod fingerprint;
@@ -16,11 +17,13 @@ mod search;
 mod standardise;
 mod store;
 mod survey;
+mod trials;
 
 pub use estimator::{Coefficients, Fit, KernelRidge};
 pub use feature_weights::FeatureWeights;
 pub use model::Model;
 pub use noise::Noise;
 pub use regularised::solve_regularised;
-pub use search::{Search, Trial};
+pub use search::Search;
 pub use standardise::Scaling;
+pub use trials::Trial;

@@ -3,8 +3,9 @@
 use std::sync::OnceLock;
 
 use sketchmo_kernels::{AsRows, KernelMatrix, Rows, SparseRows};
-use sketchmo_linalg::{AsView, Faer, check_finite};
+use sketchmo_linalg::{AsView, Faer, Team, check_finite};
 
+use super::divided;
 use super::feature_weights::FeatureWeights;
 use super::noise::Noise;
 use super::points::{Points, kernel_matrix};
@@ -217,6 +218,20 @@ impl Model {
             None => self.kernel_matrix()?.predict_rows(queries.rows(), &self.coefficients)?,
         };
         with_intercepts(sums, &self.intercepts)
+    }
+
+    /// As [`predict`](Self::predict), with the rows divided among the processes of `team`. All of them
+    /// make this call with the same rows, and all get every prediction.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`predict`](Self::predict), on every process alike.
+    pub fn predict_shared(
+        &self,
+        x: &(impl AsRows + ?Sized),
+        team: &dyn Team,
+    ) -> Result<Matrix, Error> {
+        divided::predict(team, x.as_rows(), self.intercepts.len(), |rows| self.predict(&rows))
     }
 
     pub(crate) fn kernel_matrix(&self) -> Result<KernelMatrix<'static>, Error> {

@@ -12,21 +12,10 @@ use super::model::with_intercepts;
 use super::points::Points;
 use super::prepared::Prepared;
 use super::store::Reused;
-use crate::{Control, Error, Kernel, Matrix, Report, Stop};
-
-/// One pair of settings that a search tried.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Trial {
-    /// γ, or `None` where the estimator's own was used.
-    pub gamma: Option<f64>,
-    /// The ridge.
-    pub ridge: f64,
-    /// The loss on the held-out rows.
-    pub loss: f64,
-    /// The report of its solve.
-    pub report: Report,
-}
+use super::trials::{Candidate, Trial, Trials};
+use super::{divided, fingerprint};
+use crate::job::Checkpoint;
+use crate::{Control, Error, Kernel, Matrix, Stop};
 
 /// The outcome of [`KernelRidge::search`].
 #[derive(Clone, Debug)]
@@ -40,14 +29,6 @@ pub struct Search {
     pub fit: Fit,
 }
 
-impl Trial {
-    /// Convergence counts first, then a loss that is a number, then the smaller loss.
-    fn beats(&self, other: &Self) -> bool {
-        let key = |trial: &Self| (!trial.report.converged(), trial.loss.is_nan(), trial.loss);
-        key(self) < key(other)
-    }
-}
-
 /// The loss of the predictions for the held-out rows.
 type Loss<'a> = &'a (dyn Fn(&Matrix) -> f64 + Sync);
 
@@ -58,11 +39,15 @@ impl KernelRidge {
     ///
     /// With no γs it uses the estimator's own. The ridges of one γ share the kernel operator and its
     /// low-rank factor, and each starts from the solution for the next larger. Budgets apply to each
-    /// trial. Of `control`, it uses the observer and the team.
+    /// trial. A team divides the held-out rows too.
+    ///
+    /// If `control` takes checkpoints, it gets one after each finished trial, and a search that resumes
+    /// from it goes on with the next. Its starting point is not used.
     ///
     /// # Errors
     ///
-    /// Those of [`fit_with`](Self::fit_with), no ridges, or held-out rows of another width.
+    /// Those of [`fit_with`](Self::fit_with), no ridges, held-out rows of another width, or a
+    /// checkpoint of another search.
     pub fn search(
         &self,
         training: (&(impl AsRows + ?Sized), &(impl AsView + ?Sized), Option<&[f64]>),
@@ -87,28 +72,45 @@ impl KernelRidge {
         let kernels = gammas.iter().map(|&gamma| self.kernel(gamma, input.x.ncols()));
         let kernels: Vec<Kernel> = kernels.collect::<Result<_, Error>>()?;
 
+        let with_each_ridge = |&gamma| ridges.iter().map(move |&ridge| Candidate { gamma, ridge });
+        let candidates: Vec<Candidate> = gammas.iter().flat_map(with_each_ridge).collect();
+        let no_ridges = || Error::invalid("the number of ridges", 0, "at least 1");
+        if ridges.is_empty() {
+            return Err(no_ridges());
+        }
+
         self.options.install(|| {
             let data = Data::new(input, &self.options)?;
+            let fingerprint = fingerprint::of_search(&input, held_out, &kernels, &ridges, &control);
+            let checkpoint =
+                Checkpoint::new(control.resume, &fingerprint, &self.options, control.team)?;
+            let resumed = control.resume.map(|saved| Trials::restore(saved, &candidates, &data));
+
             let mut sweep = Sweep {
                 estimator: self,
                 data: &data,
                 queries: Points::queries(held_out, &data.scaling)?,
                 loss,
                 control,
-                trials: Vec::new(),
-                leader: None,
+                checkpoint,
+                trials: resumed.transpose()?.unwrap_or_default(),
             };
-            for (&gamma, kernel) in gammas.iter().zip(&kernels) {
-                if sweep.try_ridges(gamma, kernel, &ridges)?.is_break() {
+            while let Some(kernel) = kernels.get(sweep.trials.made.len() / ridges.len()) {
+                // The trials that are left for this kernel.
+                let next = sweep.trials.made.len();
+                let end = (next + 1).next_multiple_of(ridges.len());
+                let is_warm = end - next < ridges.len();
+                if sweep.try_ridges(kernel, &candidates[next..end], is_warm)?.is_break() {
                     break;
                 }
             }
 
-            let Sweep { trials, leader, .. } = sweep;
-            let none = || Error::invalid("the number of ridges", 0, "at least 1");
-            let Leader { place, kernel, found } = leader.ok_or_else(none)?;
-            let fit = data.into_fit(kernel, trials[place].ridge, found)?;
-            Ok(Search { trials, best: place, fit })
+            let Sweep { trials, .. } = sweep;
+            let best = trials.best_place();
+            let kernel = kernels[best / ridges.len()].clone();
+            let found = trials.best.ok_or_else(no_ridges)?;
+            let fit = data.into_fit(kernel, candidates[best].ridge, found)?;
+            Ok(Search { trials: trials.made, best, fit })
         })
     }
 }
@@ -121,24 +123,18 @@ struct Sweep<'a, 'c> {
     queries: Points<'a>,
     loss: Loss<'a>,
     control: Control<'c>,
-    trials: Vec<Trial>,
-    leader: Option<Leader>,
-}
-
-/// The best trial so far.
-struct Leader {
-    place: usize,
-    kernel: Kernel,
-    found: Coefficients,
+    checkpoint: Checkpoint<'c>,
+    trials: Trials,
 }
 
 impl Sweep<'_, '_> {
-    /// Tries one kernel with each of `ridges` in turn. Breaks if the observer interrupts.
+    /// Tries one kernel with each of `candidates` in turn. `is_warm` says that the last trial had this
+    /// kernel too. Breaks if the caller interrupts. Collective.
     fn try_ridges(
         &mut self,
-        gamma: Option<f64>,
         kernel: &Kernel,
-        ridges: &[f64],
+        candidates: &[Candidate],
+        mut is_warm: bool,
     ) -> Result<ControlFlow<()>, Error> {
         let Self { estimator, data, .. } = *self;
         let team = self.control.team;
@@ -146,38 +142,50 @@ impl Sweep<'_, '_> {
         let prepared = Prepared::new(data, kernel, estimator.operator(), options, team)?;
 
         let mut reused = Reused::default();
-        let mut last: Option<Matrix> = None;
-        for &ridge in ridges {
+        for &candidate in candidates {
+            let ridge = candidate.ridge;
+            let start = self.trials.last.as_ref().filter(|_| is_warm);
             let observer = self.control.observer.as_mut().map(|observer| &mut **observer as _);
-            let mut control = Control { start: last.as_ref(), observer, team, ..Control::new() };
+            let mut control = Control { start, observer, team, ..Control::new() };
             let clock = Instant::now();
             let found = match estimator.solve_primal(data, kernel, ridge, clock, &mut control)? {
                 Some(found) => found,
                 None => prepared.solve(ridge, clock, options, &mut control, &mut reused)?,
             };
 
-            let sums = match &found.feature_weights {
-                Some(weights) => weights.predict(self.queries.rows(), &data.scaling),
-                None => prepared.matrix.predict_rows(self.queries.rows(), &found.dual)?,
-            };
-            let loss = (self.loss)(&with_intercepts(sums, &data.intercepts)?);
-            self.record(Trial { gamma, ridge, loss, report: found.report.clone() }, kernel, &found);
-            if found.report.stop == Stop::Interrupted {
+            let is_interrupted = found.report.stop == Stop::Interrupted;
+            let loss = self.loss_of(&found, &prepared)?;
+            self.trials.record(candidate, loss, found);
+            if is_interrupted || self.save().is_break() {
                 return Ok(ControlFlow::Break(()));
             }
-            last = Some(found.dual);
+            is_warm = true;
         }
         Ok(ControlFlow::Continue(()))
     }
 
-    fn record(&mut self, trial: Trial, kernel: &Kernel, found: &Coefficients) {
-        if self.leader.as_ref().is_none_or(|leader| trial.beats(&self.trials[leader.place])) {
-            self.leader = Some(Leader {
-                place: self.trials.len(),
-                kernel: kernel.clone(),
-                found: found.clone(),
-            });
-        }
-        self.trials.push(trial);
+    /// Collective.
+    fn loss_of(&self, found: &Coefficients, prepared: &Prepared<'_>) -> Result<f64, Error> {
+        let Data { scaling, intercepts, .. } = self.data;
+        let sums =
+            divided::predict(self.control.team, self.queries.rows(), intercepts.len(), |rows| {
+                match &found.feature_weights {
+                    Some(weights) => Ok(weights.predict(rows, scaling)),
+                    None => prepared.matrix.predict_rows(rows, &found.dual),
+                }
+            })?;
+        Ok((self.loss)(&with_intercepts(sums, intercepts)?))
+    }
+
+    /// Hands a checkpoint to a caller who takes them. Breaks if any process's caller does. Collective.
+    fn save(&mut self) -> ControlFlow<()> {
+        let Self { control, checkpoint, trials, .. } = self;
+        let saving = control.checkpoints.as_mut();
+        let is_asked_to_stop =
+            saving.is_some_and(|to| (to.save)(checkpoint.complete(trials.snapshot())).is_break());
+
+        let mut votes = [f64::from(is_asked_to_stop)];
+        control.team.sum(&mut votes);
+        if votes == [0.0] { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use sketchmo::MethodName::*;
 use sketchmo::linalg::Precision;
-use sketchmo::{BetaRule, Family, KernelRidge, Progress, Report, SamplerName, Snapshot, Stop};
+use sketchmo::{
+    BetaRule, Family, KernelRidge, Progress, Report, SamplerName, Search, Snapshot, Stop,
+};
 
 use super::*;
 
@@ -109,4 +111,40 @@ fn a_checkpoint_of_other_data_or_settings_is_refused() {
     assert!(resume(&other, cd.clone()).unwrap_err().to_string().contains("other data"));
     assert!(resume(&a, cd.clone().seed(1)).unwrap_err().to_string().contains("other settings"));
     assert!(resume(&a, cd.threads(1).max_passes(1e4)).unwrap().1.converged());
+}
+
+#[test]
+fn a_search_that_is_stopped_after_each_trial_ends_as_an_unbroken_one() {
+    let (x, y) = data(60);
+    let held_out = random(10, 3, 7);
+    let losses = |search: &Search| Matrix::column(search.trials.iter().map(|t| t.loss).collect());
+
+    for family in [Family::Rbf, Family::Linear] {
+        let estimator = KernelRidge::new(family).options(options());
+        let search = |control: Control<'_>| {
+            let grid = (&[0.2, 2.0][..], &[10.0, 0.1][..]);
+            estimator.search((&x, &y, None), grid, (&held_out, &norm), control).unwrap()
+        };
+        let whole = search(Control::new());
+
+        let mut saved = None;
+        for count in 1..=4 {
+            let resumed = saved.take();
+            let mut save_and_stop = |snapshot| {
+                saved = Some(snapshot);
+                ControlFlow::Break(())
+            };
+            let mut control = Control::new().checkpoints(Duration::MAX, &mut save_and_stop);
+            if let Some(resumed) = &resumed {
+                control = control.resume(resumed);
+            }
+            assert_eq!(search(control).trials.len(), count);
+        }
+
+        let restored = search(Control::new().resume(&saved.unwrap()));
+        assert_close(&losses(&restored), &losses(&whole), 1e-8);
+        let [found, expected] =
+            [restored, whole].map(|search| search.fit.model.predict(&x).unwrap());
+        assert_close(&found, &expected, 1e-8);
+    }
 }

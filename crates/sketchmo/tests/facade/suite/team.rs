@@ -1,8 +1,9 @@
 //! Fits shared by a team, whose processes are played by threads.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex};
 
 use sketchmo::MethodName::*;
 use sketchmo::linalg::Team;
@@ -125,4 +126,47 @@ fn members_with_different_data_all_get_an_error() {
     let outcomes =
         on_team(2, |team| fit(&options(), &data(20 + team.rank), Control::new().team(team)));
     assert!(outcomes.iter().all(Result::is_err));
+}
+
+#[test]
+fn a_team_evaluates_each_held_out_row_once() {
+    const FAR: f64 = 50.0;
+    let (x, y) = data(30);
+    let held_out = Matrix::from_fn(11, 3, |i, j| FAR + (i + j) as f64);
+
+    // Only the calls with a held-out row are counted.
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counter = Arc::clone(&calls);
+    let kernel = Family::Custom(Arc::new(move |a: &[f64], b: &[f64]| {
+        counter.fetch_add(usize::from(a[0].max(b[0]) >= FAR), Relaxed);
+        1.0 / (1.0 + a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>())
+    }));
+    let estimator = KernelRidge::new(kernel).standardize(false).options(options().threads(1));
+
+    let score = |team: &Member| {
+        let control = Control::new().team(team);
+        let search = estimator.search((&x, &y, None), (&[], &[1.0]), (&held_out, &norm), control);
+        let search = search.unwrap();
+        (search.trials[0].loss, search.fit.model.predict_shared(&held_out, team).unwrap())
+    };
+    let (loss, predictions) = on_team(1, score).remove(0);
+    let calls_alone = calls.swap(0, Relaxed);
+
+    for (shared_loss, shared) in on_team(3, score) {
+        assert_close(&shared, &predictions, 1e-9);
+        assert!((shared_loss / loss - 1.0).abs() < 1e-9);
+    }
+    assert_eq!(calls.load(Relaxed), calls_alone);
+    assert!(calls_alone >= 2 * 11 * 30);
+}
+
+#[test]
+fn a_bad_row_in_one_members_share_is_the_same_error_on_all() {
+    let model = fit(&options(), &data(20), Control::new()).unwrap().model;
+    let mut queries = random(9, 3, 4);
+    queries[(8, 0)] = f64::NAN;
+
+    let alone = model.predict(&queries).unwrap_err().to_string();
+    let refusals = on_team(3, |team| model.predict_shared(&queries, team).unwrap_err().to_string());
+    assert_eq!(refusals, [alone.as_str(); 3]);
 }
