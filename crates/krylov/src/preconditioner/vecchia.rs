@@ -1,8 +1,10 @@
 //! The inverse of what a low-rank factor leaves, by the block form of Vecchia's approximation.
 
+use std::ops::ControlFlow::{self, Continue};
+
 use rayon::prelude::*;
 use sketchmo_contraction::Problem;
-use sketchmo_contraction::linalg::{Axis, Backend, Matrix, Real, Team, vector};
+use sketchmo_contraction::linalg::{Axis, Backend, Matrix, Poll, Real, Team, vector};
 
 use super::gram::Gram;
 use super::neighbours::{NeighbourSearch, Neighbourhood};
@@ -11,6 +13,8 @@ use super::neighbours::{NeighbourSearch, Neighbourhood};
 const EXPLAINED: f64 = 0.2;
 /// Blocks that a thread factors between two exchanges of rows of F.
 const ROUND: usize = 8;
+/// Rounds between two polls.
+const ROUNDS_PER_POLL: usize = 16;
 /// A round is shortened so that a thread's blocks fetch about this many entries of F at most.
 const FETCHED: usize = 1 << 23;
 /// An entry of B below this share of its block's scale is stored as 0, to keep out subnormals.
@@ -55,7 +59,8 @@ impl Vecchia {
         problem: Problem<'_>,
         search: &NeighbourSearch<'_>,
         grams: &mut [Gram<T>],
-    ) -> Self {
+        poll: &mut Poll<'_>,
+    ) -> ControlFlow<(), Self> {
         let NeighbourSearch { factor, shifts, cells, .. } = *search;
         let left = factor.remaining();
         let members = cells.members();
@@ -72,11 +77,15 @@ impl Vecchia {
         let team = problem.team();
         let mut vecchia =
             Self { diagonal, is_diagonal: wanted.is_empty(), touched: 0, blocks: Vec::new() };
-        for round in wanted.chunks(round_length(team, search, grams.len())) {
+        let rounds = wanted.chunks(round_length(team, search, grams.len()));
+        for (number, round) in (1usize..).zip(rounds) {
             let own = &round[team.share(team.rank(), round.len())];
             vecchia.add_round(own, search, problem.backend(), grams);
+            if number.is_multiple_of(ROUNDS_PER_POLL) {
+                poll()?;
+            }
         }
-        vecchia
+        Continue(vecchia)
     }
 
     /// Makes the blocks of `cells`, an equal share on each thread. Collective.

@@ -1,9 +1,10 @@
 //! The preconditioner FFᵀ + W⁻¹, inverted by the Woodbury formula.
 
+use std::ops::ControlFlow::{self, Continue};
 use std::ops::Range;
 
 use rayon::prelude::*;
-use sketchmo_contraction::linalg::{Matrix, Precision, Real, Routines, parallel_cholesky};
+use sketchmo_contraction::linalg::{Matrix, Poll, Precision, Real, Routines, parallel_cholesky};
 use sketchmo_contraction::sketch::Cells;
 use sketchmo_contraction::{Description, Error, LowRank, Problem};
 
@@ -14,6 +15,8 @@ use super::vecchia::Vecchia;
 
 /// The formula cancels about trace(D⁻¹A) to 1. Below this, `f32` leaves enough digits for it.
 const SINGLE_TRACE: f64 = 2e6;
+/// The rows of F, times the square of its rank, that a process adds up between two polls.
+const WORK_PER_POLL: usize = 1 << 35;
 const DIAGONAL: &str = "the preconditioner's diagonal";
 
 /// M = FFᵀ + W⁻¹ for a low-rank factor F, so that M⁻¹ = W − WF(I + FᵀWF)⁻¹FᵀW.
@@ -49,7 +52,7 @@ impl<'a> Woodbury<'a> {
         factor: &'a LowRank<'a>,
         shifts: &[f64],
     ) -> Result<Self, Error> {
-        Self::build(problem, factor, shifts, None)
+        Self::to_the_end(problem, factor, shifts, None)
     }
 
     /// M = FFᵀ + Vecchia's approximation of A − FFᵀ. It has a block for each of the `cells`, with the
@@ -67,16 +70,47 @@ impl<'a> Woodbury<'a> {
         cells: &Cells,
         block_size: usize,
     ) -> Result<Self, Error> {
+        Self::to_the_end(problem, factor, shifts, Some((cells, block_size)))
+    }
+
+    /// [`with_vecchia`](Self::with_vecchia) if there are `blocks`, which are the cells and the block
+    /// size, and otherwise [`new`](Self::new). It gives `None` if `poll` breaks. All processes of a
+    /// team poll equally often.
+    ///
+    /// # Errors
+    ///
+    /// As for [`new`](Self::new).
+    pub fn polled(
+        problem: Problem<'a>,
+        factor: &'a LowRank<'a>,
+        shifts: &[f64],
+        blocks: Option<(&Cells, usize)>,
+        poll: &mut Poll<'_>,
+    ) -> Result<Option<Self>, Error> {
+        let Some((cells, block_size)) = blocks else {
+            return Self::build(problem, factor, shifts, None, poll);
+        };
         let a = problem.symmetric_operator()?;
         let sizes = || cells.members().iter().map(Vec::len);
         require_size(sizes().sum(), a.size())?;
 
         let search = NeighbourSearch { a, factor, shifts, cells, block_size };
-        let woodbury = Self::build(problem, factor, shifts, Some(&search))?;
+        let woodbury = Self::build(problem, factor, shifts, Some(&search), poll)?;
 
         let largest = sizes().fold(block_size, usize::max).min(a.size());
-        let blocks = Description::new("neighbour-cg", Some("neighbours"), largest);
-        Ok(Self { blocks: Some(blocks.driven(cells.members().len(), None)), ..woodbury })
+        let description = Description::new("neighbour-cg", Some("neighbours"), largest);
+        let blocks = Some(description.driven(cells.members().len(), None));
+        Ok(woodbury.map(|woodbury| Self { blocks, ..woodbury }))
+    }
+
+    fn to_the_end(
+        problem: Problem<'a>,
+        factor: &'a LowRank<'a>,
+        shifts: &[f64],
+        blocks: Option<(&Cells, usize)>,
+    ) -> Result<Self, Error> {
+        let made = Self::polled(problem, factor, shifts, blocks, &mut || Continue(()))?;
+        Ok(made.expect("only the poll stops it"))
     }
 
     fn build(
@@ -84,7 +118,8 @@ impl<'a> Woodbury<'a> {
         factor: &'a LowRank<'a>,
         shifts: &[f64],
         search: Option<&NeighbourSearch<'_>>,
-    ) -> Result<Self, Error> {
+        poll: &mut Poll<'_>,
+    ) -> Result<Option<Self>, Error> {
         let a = problem.symmetric_operator()?;
         require_size(shifts.len(), a.size())?;
         require_size(factor.remaining().len(), a.size())?;
@@ -95,11 +130,12 @@ impl<'a> Woodbury<'a> {
         // W, and this process's share of FᵀWF.
         let trace: f64 = a.diagonal().iter().zip(shifts).map(|(entry, shift)| entry / shift).sum();
         let single_will_do = factor.precision() == Precision::Single && trace < SINGLE_TRACE;
-        let (weight, mut core) = if single_will_do {
-            weight_and_gram::<f32>(problem, factor, shifts, search)
+        let made = if single_will_do {
+            weight_and_gram::<f32>(problem, factor, shifts, search, poll)
         } else {
-            weight_and_gram::<f64>(problem, factor, shifts, search)
+            weight_and_gram::<f64>(problem, factor, shifts, search, poll)
         };
+        let Continue((weight, mut core)) = made else { return Ok(None) };
         let mut entries = [weight.touched as f64];
         problem.team().sum(&mut entries);
 
@@ -109,7 +145,8 @@ impl<'a> Woodbury<'a> {
         parallel_cholesky(problem.backend(), core.view_mut())
             .map_err(|_| Error::invalid(DIAGONAL, "lost in rounding", "larger"))?;
 
-        Ok(Self { problem, factor, weight, core, blocks: None, set_up_entries: entries[0] as u64 })
+        let set_up_entries = entries[0] as u64;
+        Ok(Some(Self { problem, factor, weight, core, blocks: None, set_up_entries }))
     }
 
     /// The sum over the threads of all processes, in a fixed order, of what `add(term, part, parts)`
@@ -189,31 +226,43 @@ fn weight_and_gram<T: Real>(
     factor: &LowRank<'_>,
     shifts: &[f64],
     search: Option<&NeighbourSearch<'_>>,
-) -> (Vecchia, Matrix) {
+    poll: &mut Poll<'_>,
+) -> ControlFlow<(), (Vecchia, Matrix)> {
     let threads = rayon::current_num_threads();
     let mut grams: Vec<Gram<T>> =
         (0..threads).map(|_| Gram::new(factor.rank(), problem.backend())).collect();
 
     // The blocks add their own shares.
     let weight = match search {
-        Some(search) => Vecchia::new(problem, search, &mut grams),
+        Some(search) => Vecchia::new(problem, search, &mut grams, poll)?,
         None => Vecchia::diagonal(shifts),
     };
 
     // A point without a block adds the column √Wᵢᵢ·F[i, :]ᵀ.
     let has_share = |&index: &usize| factor.rank() > 0 && weight.diagonal[index] > 0.0;
-    let sums = grams.into_par_iter().enumerate().map(|(part, mut gram)| {
-        for index in rows_of(factor, part, threads).filter(has_share) {
+    let add_rows = |gram: &mut Gram<T>, rows: Range<usize>| {
+        for index in rows.filter(has_share) {
             let column = gram.next_columns(1).col_mut(0).try_as_col_major_mut();
             let column = column.map_or(&mut [][..], |column| column.as_slice_mut());
             factor.copy_row(column, index);
             let root = weight.diagonal[index].sqrt();
             column.iter_mut().for_each(|entry| *entry = T::narrow(entry.widen() * root));
         }
-        gram.into_sum()
-    });
-    let gram = total(sums.collect());
-    (weight, gram)
+    };
+
+    let work = shifts.len() / problem.team().size() * factor.rank().pow(2);
+    let rounds = work.div_ceil(WORK_PER_POLL).max(1);
+    for round in 0..rounds {
+        if round > 0 {
+            poll()?;
+        }
+        grams.par_iter_mut().enumerate().for_each(|(part, gram)| {
+            add_rows(gram, rows_of(factor, part * rounds + round, threads * rounds));
+        });
+    }
+
+    let gram = total(grams.into_par_iter().map(Gram::into_sum).collect());
+    Continue((weight, gram))
 }
 
 /// One thread's part of the rows of F that this process holds.

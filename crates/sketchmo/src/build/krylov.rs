@@ -107,17 +107,16 @@ fn low_rank_cg(
     };
 
     let shifts = preconditioner_shifts(kernel, factor, parts.map(|parts| parts.shifts));
-    let woodbury = match blocks {
-        Some(blocks) => {
-            Woodbury::with_vecchia(problem, factor, &shifts, &blocks.cells, blocks.size)
-        }
-        None => Woodbury::new(problem, factor, &shifts),
-    };
+    let blocks = blocks.map(|blocks| (&blocks.cells, blocks.size));
+    let woodbury = Woodbury::polled(problem, factor, &shifts, blocks, &mut || stage.job.pause());
     let Ok(woodbury) = woodbury else {
         let note = "the low-rank preconditioner was lost in rounding; Jacobi's was used";
         stage.job.notes.push(note.into());
         return stage.drive(&mut Cg::jacobi(problem)?);
     };
+
+    // A run that has to stop takes no step, so it needs no preconditioner.
+    let Some(woodbury) = woodbury else { return stage.drive(&mut Cg::new(problem)?) };
     stage.drive(&mut Cg::preconditioned(problem, &woodbury)?)
 }
 
