@@ -122,12 +122,14 @@ pub fn predict<'py>(
     points: Features<'py>,
     coefficients: Floats<'py>,
     queries: Features<'py>,
+    full_product: bool,
 ) -> PyResult<Array<'py>> {
     let coefficients = Matrix::copy_of(&coefficients.as_array());
     let predictions = points.with_rows(|points| {
         queries.with_rows(|queries| {
             call.run(py, || {
-                let predictions = predict_rows(call, &kernel, points, &coefficients, queries)?;
+                let predictions =
+                    predict_rows(call, &kernel, points, &coefficients, queries, full_product)?;
                 let name = "the predictions, where the kernel overflows: y";
                 sketchmo::linalg::check_finite(name, predictions.as_view())?;
                 Ok(predictions)
@@ -144,15 +146,23 @@ fn predict_rows(
     points: Rows<'_>,
     coefficients: &Matrix,
     queries: Rows<'_>,
+    full_product: bool,
 ) -> Result<Matrix, Error> {
     let kernel = kernel.kernel()?;
     let count = queries.nrows();
-    let chunk = chunk_length(points, coefficients.ncols());
-    if count <= chunk {
+    let mut chunk = chunk_length(points, coefficients.ncols());
+    if count <= chunk && !full_product {
         return kernels::predict(&kernel, points, queries, coefficients);
     }
 
-    let matrix = KernelMatrix::from_rows(&kernel, points)?;
+    let mut matrix = KernelMatrix::from_rows(&kernel, points)?;
+    if full_product {
+        matrix = matrix.full_product();
+    } else if matrix.scaled_points().is_some() {
+        // A hierarchical product goes over all the points again for each chunk.
+        chunk = chunk.max(points.nrows());
+    }
+
     let predict = |rows: Range<usize>| match queries {
         Rows::Dense(view) => matrix.predict(&view.subrows(rows.start, rows.len()), coefficients),
         Rows::Sparse(all) => matrix.predict_rows(all.select(rows).as_rows(), coefficients),

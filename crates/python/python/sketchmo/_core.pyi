@@ -87,4 +87,5 @@ def predict(
     points: _Floats | Compressed,
     coefficients: _Floats,
     queries: _Floats | Compressed,
+    full_product: bool,
 ) -> _Floats: ...

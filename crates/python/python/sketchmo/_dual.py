@@ -136,7 +136,12 @@ class Dual:
 
 
 def predict(
-    kernel: Kernel, points: Any, coefficients: Floats, queries: Any, worker: Worker
+    kernel: Kernel,
+    points: Any,
+    coefficients: Floats,
+    queries: Any,
+    worker: Worker,
+    full_product: bool = False,
 ) -> Floats:
     """K(queries, points)·coefficients, without the whole of that matrix."""
     size, features = points.shape
@@ -151,5 +156,6 @@ def predict(
         points=matrix("X_fit_", kernel.mapped(points)),
         coefficients=coefficients,
         queries=matrix("X", kernel.mapped(queries)),
+        full_product=full_product,
     )
     return worker.run(job)

@@ -189,7 +189,8 @@ class KernelRidge(MultiOutputMixin, RegressorMixin, BaseEstimator):
         worker = Worker(threads(self.n_jobs))
         weights = self._current_feature_weights()
         if weights is None:
-            predictions = predict(kernel, self.X_fit_, columns(coefficients), X, worker)
+            is_full = bool((self.solver_options or {}).get("full_product"))
+            predictions = predict(kernel, self.X_fit_, columns(coefficients), X, worker, is_full)
         else:
             predictions = weights.predict(kernel.mapped(X))
         predictions += self.intercept_
