@@ -125,6 +125,12 @@ impl<'a> KernelMatrix<'a> {
         Hierarchical::new(source, None, accuracy, self.team)
     }
 
+    /// The points on the features that vary, moved and scaled so that the kernel falls with their
+    /// distance. There are such if the kernel is built in and stationary, and at most three vary.
+    pub fn scaled_points(&self) -> Option<Matrix> {
+        self.product.source()?.scaled_points()
+    }
+
     /// K(queries, points) · weights, in `f64`, on this process's threads and without its team.
     ///
     /// Where a [hierarchical](Self::hierarchical) product is faster it is used, provided that 64

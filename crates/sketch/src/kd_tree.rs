@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use sketchmo_linalg::{MatRef, Matrix, vector};
 
+use crate::box_tree::Interval;
+
 /// The most points in a leaf.
 pub(crate) const LEAF_SIZE: usize = 64;
 /// Features are padded with zeros to a multiple of this, so that distances vectorise.
@@ -87,6 +89,11 @@ impl KdTree {
 }
 
 impl Leaf {
+    /// The range of each feature, padding included.
+    pub fn intervals(&self) -> impl Iterator<Item = Interval> {
+        self.low.iter().zip(&self.high).map(|(&low, &high)| Interval { low, high })
+    }
+
     /// The squared distance from `point` to the leaf's box.
     #[inline]
     pub fn squared_distance(&self, point: &[f32]) -> f32 {

@@ -2,7 +2,11 @@
 
 use sketchmo_linalg::{AsView, Error, check_finite};
 
-use crate::kd_tree::{KdTree, LEAF_SIZE};
+use crate::box_tree::BoxTree;
+use crate::kd_tree::{KdTree, LEAF_SIZE, Leaf};
+
+/// With more features than this a tree over the leaves rules out too few, and all are measured.
+const MOST_TREE_FEATURES: usize = 4;
 
 /// Searches a set of points by Euclidean distance, which is measured in `f32`.
 ///
@@ -14,6 +18,8 @@ use crate::kd_tree::{KdTree, LEAF_SIZE};
 #[derive(Clone, Debug)]
 pub struct Nearest {
     tree: KdTree,
+    /// Over its leaves, if there are few features.
+    boxes: Option<BoxTree>,
 }
 
 impl Nearest {
@@ -26,7 +32,13 @@ impl Nearest {
         let rows = points.as_view();
         Error::require(rows.nrows() > 0, "the number of points", 0, "at least 1")?;
         check_finite("points", rows)?;
-        Ok(Self { tree: KdTree::new(rows) })
+        let tree = KdTree::new(rows);
+
+        let boxes = (rows.ncols() <= MOST_TREE_FEATURES).then(|| {
+            let intervals: Vec<_> = tree.leaves.iter().flat_map(Leaf::intervals).collect();
+            BoxTree::new(&intervals, intervals.len() / tree.leaves.len())
+        });
+        Ok(Self { tree, boxes })
     }
 
     /// The indices of the `count` points nearest to `point`, or of all if there are no more, from
@@ -39,23 +51,34 @@ impl Nearest {
         let tree = &self.tree;
         let origin = tree.locate(point);
 
-        // Distances are not negative, so their bits sort as they do.
-        let mut leaves: Vec<_> = tree
-            .leaves
-            .iter()
-            .map(|leaf| (leaf.squared_distance(&origin).to_bits(), leaf))
-            .collect();
-        leaves.sort_unstable_by_key(|(distance, leaf)| (*distance, leaf.places.start));
+        if let Some(boxes) = &self.boxes {
+            let found = boxes.nearest_first(&origin, tree.leaves.len());
+            return self.search(found.map(|found| &tree.leaves[found.number]), &origin, count);
+        }
 
+        let mut leaves: Vec<&Leaf> = tree.leaves.iter().collect();
+        leaves.sort_by_cached_key(|leaf| leaf.squared_distance(&origin).to_bits());
+        self.search(leaves.into_iter(), &origin, count)
+    }
+
+    /// The `count` points nearest to `origin`, from `leaves` that come from near to far.
+    fn search<'a>(
+        &self,
+        leaves: impl Iterator<Item = &'a Leaf>,
+        origin: &[f32],
+        count: usize,
+    ) -> Vec<usize> {
+        // Distances are not negative, so their bits sort as they do.
+        let tree = &self.tree;
         let count = count.min(tree.indices.len());
         let mut found: Vec<(u32, usize)> = Vec::with_capacity(2 * count + LEAF_SIZE);
         let mut cutoff = u32::MAX;
-        for (leaf_distance, leaf) in leaves {
-            if leaf_distance >= cutoff {
+        for leaf in leaves {
+            if leaf.squared_distance(origin).to_bits() >= cutoff {
                 break;
             }
             for place in leaf.places.clone() {
-                let distance = tree.squared_distance(place, &origin).to_bits();
+                let distance = tree.squared_distance(place, origin).to_bits();
                 if distance < cutoff {
                     found.push((distance, tree.indices[place]));
                 }

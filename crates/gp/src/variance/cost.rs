@@ -9,6 +9,8 @@ const ENTRY: f64 = 60.0;
 const SMALL_MATRIX_PENALTY: f64 = 2.0;
 /// The products with K in a typical solve, its preconditioner's set-up included.
 const PASSES_PER_SOLVE: f64 = 30.0;
+/// What each further right-hand side adds to a hierarchical product, as a share of the first.
+const HIERARCHICAL_VECTOR: f64 = 0.15;
 /// Bytes that an iterative solve holds for each row and right-hand side, with our own copies.
 const SOLVE_BYTES: f64 = 192.0;
 /// The most right-hand sides in one solve.
@@ -42,6 +44,10 @@ pub(super) struct Costs {
     pub threads: usize,
     /// Bytes.
     pub memory: u64,
+    /// Whether trees find a query's neighbours, so that it needs no column unless there is a basis.
+    pub has_trees: bool,
+    /// The entries that take as long as a hierarchical product, if one is used.
+    pub hierarchical_entries: Option<f64>,
 }
 
 impl Costs {
@@ -53,7 +59,8 @@ impl Costs {
 
         let basis = if effort.rank > 0 { n * n * (2.0 * r + ENTRY) + 8.0 * n * r * r } else { 0.0 };
         let neighbourhood = SMALL_MATRIX_PENALTY * k * k * (k / 3.0 + r) + ENTRY * k * k / 2.0;
-        basis + self.queries as f64 * (neighbourhood + 2.0 * n * (ENTRY + r))
+        let column = if self.has_trees && effort.rank == 0 { 0.0 } else { 2.0 * n * (ENTRY + r) };
+        basis + self.queries as f64 * (neighbourhood + column)
     }
 
     /// The work of a Cholesky factor and its solves, if it fits in memory.
@@ -68,7 +75,11 @@ impl Costs {
     pub fn solved(&self, queries: usize) -> f64 {
         let solves = queries.div_ceil(self.solve_width()) as f64;
         let n = self.rows as f64;
-        PASSES_PER_SOLVE * n * n * (2.0 * queries as f64 + solves * ENTRY / 2.0)
+        let passes = match self.hierarchical_entries {
+            Some(entries) => entries * ENTRY * (solves + HIERARCHICAL_VECTOR * queries as f64),
+            None => n * n * (2.0 * queries as f64 + solves * ENTRY / 2.0),
+        };
+        PASSES_PER_SOLVE * passes
     }
 
     /// The queries in one solve. They take up to a quarter of the memory.

@@ -7,21 +7,28 @@ mod direct;
 mod local;
 mod search;
 mod solved;
+mod surroundings;
 mod system;
 
 use sketchmo_contraction::Stop;
+use sketchmo_kernels::KernelMatrix;
 use sketchmo_linalg::{Backend, Error, Faer, SymmetricOperator};
 
 pub use self::bounds::{Bounds, Route};
 use self::cost::Costs;
 use self::search::Search;
 pub use self::solved::Solver;
+use self::surroundings::Surroundings;
 use self::system::System;
 
 /// The least shift, as a share of the row's own kernel entry. Below it rounding swamps a variance,
 /// and a larger shift only raises it.
 const LEAST_SHIFT: f64 = 1e-11;
 const DEFAULT_MEMORY: u64 = 4 << 30;
+/// With fewer training rows, a query's whole kernel column is as quick as a search of trees.
+const FEWEST_TREE_ROWS: usize = 4096;
+/// The accuracy of the hierarchical product that certifies a solve: that of the full one's entries.
+const PRODUCT_ACCURACY: f64 = 1e-13;
 
 /// Upper bounds on k(x, x) − kᵀA⁻¹k + noise, where A = K + diag(shifts) and k is the kernel column
 /// of a query x.
@@ -93,12 +100,39 @@ impl<'a> Variances<'a> {
             shifts: shifts.iter().zip(&diagonal).map(floored).collect(),
             diagonal,
             rows: (0..n).collect(),
+            surroundings: None,
+            hierarchical: None,
             backend: &Faer,
             strip_width: 1,
             noise: 0.0,
             seed: 0,
         };
         Ok(Self { system, memory: DEFAULT_MEMORY })
+    }
+
+    /// As [`new`](Self::new). For a stationary kernel on one to three features, it then finds
+    /// neighbours by trees and multiplies hierarchically, so that no work grows as rows × queries.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new).
+    pub fn of_kernel(
+        training: &'a KernelMatrix<'a>,
+        joint: &'a KernelMatrix<'a>,
+        shifts: &[f64],
+    ) -> Result<Self, Error> {
+        let mut variances = Self::new(training, joint, shifts)?;
+        let rows = training.size();
+        if rows < FEWEST_TREE_ROWS {
+            return Ok(variances);
+        }
+
+        let system = &mut variances.system;
+        let surroundings = joint.scaled_points().map(|points| Surroundings::new(points, rows));
+        system.surroundings = surroundings.transpose()?;
+        let hierarchical = training.hierarchical(PRODUCT_ACCURACY);
+        system.hierarchical = hierarchical.filter(|product| product.cost(1) < product.full_cost(1));
+        Ok(variances)
     }
 
     /// Adds the noise of a new observation, which must not be negative, to each variance.
@@ -147,7 +181,14 @@ impl<'a> Variances<'a> {
         let rows = self.system.size();
         let queries = self.system.diagonal.len() - rows;
         let threads = rayon::current_num_threads();
-        let costs = Costs { rows, queries, threads, memory: self.memory };
+        let costs = Costs {
+            rows,
+            queries,
+            threads,
+            memory: self.memory,
+            has_trees: self.system.surroundings.is_some(),
+            hierarchical_entries: self.system.hierarchical.as_ref().map(|product| product.cost(1)),
+        };
         self.system.strip_width = costs.strip_width();
 
         Search::new(&self.system, costs, solver, watch).finish()

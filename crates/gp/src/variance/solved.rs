@@ -3,7 +3,7 @@
 //! For any v, with r = k − Av, the number k(x, x) − kᵀv − vᵀr exceeds the variance by rᵀA⁻¹r. That is
 //! at most Σrᵢ²/shiftᵢ.
 
-use sketchmo_linalg::{Error, Matrix, Precision, vector};
+use sketchmo_linalg::{Error, Matrix, vector};
 
 use super::system::System;
 
@@ -71,8 +71,7 @@ fn tolerance(system: &System<'_>, columns: &Matrix, variances: &[f64]) -> f64 {
 
 fn certify(system: &System<'_>, queries: &[usize], columns: &Matrix, v: &Matrix) -> Vec<Interval> {
     let noise = system.noise;
-    let mut kv = Matrix::default();
-    system.training.apply(&mut kv, v, Precision::Double);
+    let kv = system.multiply(v);
 
     let interval = |(place, &query): (usize, &usize)| {
         let k = columns.col(place);

@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use sketchmo_contraction::Stop;
-use sketchmo_linalg::{Backend, Matrix, Routines, SymmetricOperator, Target};
+use sketchmo_kernels::Hierarchical;
+use sketchmo_linalg::{Backend, Matrix, Precision, Routines, SymmetricOperator, Target};
+
+use super::surroundings::Surroundings;
 
 /// A = K + diag(shifts) on the training rows, and the kernel between those and the queries.
 pub(super) struct System<'a> {
@@ -16,6 +19,10 @@ pub(super) struct System<'a> {
     pub diagonal: Vec<f64>,
     /// 0, 1, … for each training row.
     pub rows: Vec<usize>,
+    /// Trees over the training rows, if the kernel has few features.
+    pub surroundings: Option<Surroundings>,
+    /// A product with K that is faster than its own.
+    pub hierarchical: Option<Hierarchical<'a>>,
     pub backend: &'a dyn Backend,
     /// Queries that a thread takes at once.
     pub strip_width: usize,
@@ -34,6 +41,16 @@ impl System<'_> {
 
     pub fn routines(&self) -> &dyn Routines<f64> {
         self.backend
+    }
+
+    /// K·x.
+    pub fn multiply(&self, x: &Matrix) -> Matrix {
+        let mut product = Matrix::default();
+        match &self.hierarchical {
+            Some(hierarchical) => hierarchical.apply(&mut product, x),
+            None => self.training.apply(&mut product, x, Precision::Double),
+        };
+        product
     }
 
     /// k(x, x) for a query.

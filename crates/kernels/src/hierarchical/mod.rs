@@ -40,6 +40,16 @@ pub(crate) struct Source<'a> {
     pub level: Level,
 }
 
+impl Source<'_> {
+    /// The points as seen from the first, in scaled units, if few features vary.
+    pub fn scaled_points(self) -> Option<Matrix> {
+        let (space, points) = Space::embed(self.shape, &[self.points], self.level)?;
+        let entry =
+            |i: usize, axis: usize| (points[i][axis] - points[0][axis]) * space.scales[axis];
+        Some(Matrix::from_fn(points.len(), space.dimensions, entry))
+    }
+}
+
 /// A product with a kernel matrix whose time and memory grow about as the number of points does.
 ///
 /// [`KernelMatrix::hierarchical`](crate::KernelMatrix::hierarchical) makes one. It is the exact

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use sketchmo_contraction::{Progress, Stop};
 use sketchmo_gp::{Bounds, Route, Variances};
-use sketchmo_kernels::{AsRows, KernelMatrix, Rows};
+use sketchmo_kernels::{AsRows, Hierarchical, KernelMatrix, Rows};
 use sketchmo_linalg::{Error, Matrix, Precision, SymmetricOperator, vector};
 
 use super::unknown_ridge;
@@ -128,7 +128,10 @@ impl ErrorBars {
         let points = model.rows();
         let values = (numbers_in(points) + numbers_in(queries)) as u64;
         let memory = Memory::spare(&self.options, BYTES_PER_VALUE * values)?.bytes;
-        let training = model.kernel_matrix()?;
+        let mut training = model.kernel_matrix()?;
+        if self.options.full_product == Some(true) {
+            training = training.full_product();
+        }
         let joint = kernel_matrix(
             model.kernel(),
             Points::stacked(points, queries)?.rows(),
@@ -148,7 +151,7 @@ impl ErrorBars {
             let options = options.max_memory(self.options.max_memory.map(|_| memory));
             budget.solve(model, shifts, b, options)
         };
-        let bounds = Variances::new(&training, &joint, &shifts)?
+        let bounds = Variances::of_kernel(&training, &joint, &shifts)?
             .noise(self.new_noise.unwrap_or(noise.ridge()))
             .memory(memory)
             .seed(self.options.chosen_seed())
@@ -183,8 +186,7 @@ impl ErrorBars {
             (Some(noise), _) => Ok(noise.clone()),
             (None, Some(given)) => Noise::new(given),
             (None, None) => {
-                let mut fitted = Matrix::default();
-                training.apply(&mut fitted, model.coefficients(), Precision::Double);
+                let fitted = fitted_values(training, model.coefficients());
                 let ridge = unknown_ridge::recover(model, &fitted)?;
                 notes.push(format!(
                     "the model does not hold its ridge, which was recovered from its coefficients as \
@@ -259,6 +261,17 @@ fn shifts(noise: &Noise, rows: usize) -> Vec<f64> {
     (0..rows).map(|row| (noise.ridge() / weight(row)).min(LARGEST_SHIFT)).collect()
 }
 
+/// K·w, by the finest hierarchical product if that is the faster.
+fn fitted_values(kernel: &KernelMatrix<'_>, w: &Matrix) -> Matrix {
+    let pays = |product: &Hierarchical<'_>| product.cost(w.ncols()) < product.full_cost(w.ncols());
+    let mut fitted = Matrix::default();
+    match kernel.hierarchical(Hierarchical::FINEST).filter(pays) {
+        Some(product) => product.apply(&mut fitted, w),
+        None => kernel.apply(&mut fitted, w, Precision::Double),
+    };
+    fitted
+}
+
 /// σ = √(yᵀw/n) for each target, where y = (K + diag(`shifts`))·w.
 fn most_likely_deviations(w: &Matrix, kernel: &KernelMatrix<'_>, shifts: &[f64]) -> Vec<f64> {
     // Scaled, so that the squares of huge or tiny targets stay in range.
@@ -266,8 +279,7 @@ fn most_likely_deviations(w: &Matrix, kernel: &KernelMatrix<'_>, shifts: &[f64])
     let scales: Vec<f64> = (0..w.ncols()).map(scale_of).collect();
     let w = Matrix::from_fn(w.nrows(), w.ncols(), |row, target| w[(row, target)] * scales[target]);
 
-    let mut fitted = Matrix::default();
-    kernel.apply(&mut fitted, &w, Precision::Double);
+    let fitted = fitted_values(kernel, &w);
 
     let deviation = |(target, scale): (usize, &f64)| {
         let w = w.col(target);

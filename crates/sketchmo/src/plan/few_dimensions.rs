@@ -20,6 +20,8 @@ const STEP_ERROR: f64 = 1e-3;
 pub(crate) const CHECK_REFINEMENT: f64 = 10.0;
 /// A check typically costs as much as this many steps.
 pub(crate) const CHECK_COST: f64 = 3.0;
+/// The unit of cost on one AVX2 core, for Matérn 3/2 in a plane.
+const ENTRY_NANOSECONDS: f64 = 1.5;
 /// An entry of a full product in `f32`.
 const SINGLE_ENTRY: f64 = 0.45;
 
@@ -122,7 +124,7 @@ pub(crate) fn plans(
     let step = product_cost + PRECONDITIONING * block_entries * profile.targets as f64;
     let cost = SET_UP * block_entries + STEPS * step;
 
-    let direct_cost = planner.direct_time().map(|time| time / profile.entry.product.double);
+    let direct_cost = planner.direct_time().map(|time| time / ENTRY_NANOSECONDS);
     if direct_cost.is_some_and(|direct| direct < cost) {
         return Ok(None);
     }
