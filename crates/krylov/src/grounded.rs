@@ -5,8 +5,8 @@ use sketchmo_contraction::linalg::{Axis, Matrix, Operator, Sparse};
 
 use crate::{Effort, Halt, Inverse, Singularity};
 
-/// A row sums to 0 if its sum is at most this share of the sum of its magnitudes.
-const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// What one addition may lose, beside the sum of the magnitudes.
+const ROUNDING: f64 = f64::EPSILON;
 
 /// The parts of a symmetric matrix's graph in which every row sums to 0. A constant on one of them
 /// is a null vector.
@@ -20,12 +20,15 @@ pub struct Grounding {
 }
 
 impl Grounding {
-    /// `None` unless `a` is symmetric and has such a part.
+    /// `None` unless `a` has such a part, and is so like a Laplacian that it has no other null vector.
     pub fn of(a: &Sparse) -> Option<Self> {
         if !a.is_symmetric() {
             return None;
         }
         let parts = floating_parts(a);
+        if parts.is_empty() || !(0..a.shape().0).all(|i| is_diffusive(a, i)) {
+            return None;
+        }
         let grounded = ground(a, &parts)?;
         Some(Self { parts, grounded })
     }
@@ -51,12 +54,26 @@ impl Grounding {
     }
 }
 
-fn floating_parts(a: &Sparse) -> Vec<Vec<u32>> {
-    let sums_to_zero = |values: &[f64]| {
-        let magnitude: f64 = values.iter().map(|value| value.abs()).sum();
-        values.iter().sum::<f64>().abs() <= ROUNDING * magnitude
-    };
+/// The most that rounding leaves of the sum of a row.
+fn rounding(values: &[f64]) -> f64 {
+    let magnitude: f64 = values.iter().map(|value| value.abs()).sum();
+    ROUNDING * (values.len() as f64).sqrt() * magnitude
+}
 
+fn sums_to_zero(values: &[f64]) -> bool {
+    values.iter().sum::<f64>().abs() <= rounding(values)
+}
+
+/// Whether the other entries of row `i` oppose its diagonal, and together do not outweigh it.
+fn is_diffusive(a: &Sparse, i: usize) -> bool {
+    let (columns, values) = a.line(Axis::Rows, i);
+    let sign = a.entry(i, i).signum();
+    let opposes = |(&j, value): (&u32, &f64)| j as usize == i || sign * value <= 0.0;
+    columns.iter().zip(values).all(opposes)
+        && sign * values.iter().sum::<f64>() >= -rounding(values)
+}
+
+fn floating_parts(a: &Sparse) -> Vec<Vec<u32>> {
     // A search ends at once if it meets a row of another sum, or a search that has met one.
     let (size, _) = a.shape();
     let mut searches = vec![None; size];
@@ -95,9 +112,6 @@ fn floating_parts(a: &Sparse) -> Vec<Vec<u32>> {
 
 /// A with the largest diagonal entry of each part doubled. An empty row gets one of A's sign.
 fn ground(a: &Sparse, parts: &[Vec<u32>]) -> Option<Sparse> {
-    if parts.is_empty() {
-        return None;
-    }
     let (size, _) = a.shape();
     let diagonal: Vec<f64> = (0..size).map(|i| a.entry(i, i)).collect();
     let typical = diagonal.iter().copied().find(|&entry| entry != 0.0).unwrap_or(1.0);

@@ -1,17 +1,20 @@
 //! Scales that take the units out of a matrix's rows and columns.
 
 use crate::magnitudes::magnitudes;
-use crate::{Axis, Operator, vector};
+use crate::{Axis, Operator, Storage, vector};
 
 /// Sweeps end when every column sum is within this factor of their mean.
 const BALANCED: f64 = 4.0;
 /// A matrix that is nearly triangular never gets there, so they also end after this many.
 const MOST_SWEEPS: usize = 12;
+/// A sum that is estimated from products can be too small by this factor, or too large by its root.
+const CHANCE: f64 = 256.0;
 
 /// Diagonal R and C, of powers of two, such that the magnitudes in each row of R·A·C sum to about
 /// 1, and those in all columns to about the same. A line of zeros gets the scale 1.
 ///
-/// The method is Sinkhorn and Knopp's (1967). A matrix that is well scaled takes two passes.
+/// The method is Sinkhorn and Knopp's (1967). A matrix that is well scaled takes two passes. Of one
+/// that has only products, just the rows are scaled, and only those far from the others.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Equilibration {
@@ -28,6 +31,11 @@ impl Equilibration {
     pub fn new(a: &dyn Operator) -> Self {
         let (_, ncols) = a.shape();
         let mut columns = vec![1.0; ncols];
+        if matches!(a.storage(), Storage::Products) {
+            let rows = inverses(&evened(magnitudes(a, Axis::Rows, &columns)));
+            return Self { rows: powers_of_two(&rows), columns, passes: 1 };
+        }
+
         let mut sweeps = 0;
 
         loop {
@@ -47,6 +55,15 @@ impl Equilibration {
     pub(crate) fn entry(&self, row: usize, column: usize, value: f64) -> f64 {
         self.rows[row] * value * self.columns[column]
     }
+}
+
+/// Estimated `sums`, with the median in place of those that may differ from it only by chance.
+fn evened(mut sums: Vec<f64>) -> Vec<f64> {
+    let middle = sums.len() / 2;
+    let median = *sums.clone().select_nth_unstable_by(middle, f64::total_cmp).1;
+    let chance = median / CHANCE..median * CHANCE.sqrt();
+    sums.iter_mut().filter(|sum| chance.contains(sum)).for_each(|sum| *sum = median);
+    sums
 }
 
 fn inverses(sums: &[f64]) -> Vec<f64> {

@@ -116,11 +116,14 @@ fn from_entries(a: &dyn Operator, axis: Axis, x: &[f64]) -> Vec<f64> {
     sums
 }
 
+/// A number between ±1.5. The fraction of a large multiple of a sine is as good as random here.
+pub(crate) fn probe_weight(index: usize) -> f64 {
+    3.0 * (4375.85 * (index as f64 + 1.0).sin()).rem_euclid(1.0) - 1.5
+}
+
 /// The largest |B·(s∘x)| over a few uneven weights s of either sign.
 fn from_products(a: &dyn Operator, axis: Axis, x: &[f64]) -> Vec<f64> {
-    // The fraction of a large multiple of a sine is as good as random here.
-    let weight = |i: usize| 3.0 * (4375.85 * (i as f64 + 1.0).sin()).rem_euclid(1.0) - 1.5;
-    let probes = Matrix::from_fn(x.len(), SIGN_PROBES, |i, j| x[i] * weight(j * x.len() + i));
+    let probes = Matrix::from_fn(x.len(), SIGN_PROBES, |i, j| x[i] * probe_weight(j * x.len() + i));
     let mut products = Matrix::default();
     a.multiply(axis, &mut products, &probes);
 

@@ -71,6 +71,12 @@ pub trait Operator: Sync {
         Storage::Entries
     }
 
+    /// Whether it can multiply by Aᵀ. One with [`Storage::Products`] may be unable to; it is then
+    /// never asked for such a product or a row, and its [`fast_axis`](Self::fast_axis) is the columns.
+    fn has_transpose(&self) -> bool {
+        true
+    }
+
     /// The axis whose lines are cheaper to read.
     fn fast_axis(&self) -> Axis {
         Axis::Rows

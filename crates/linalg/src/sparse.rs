@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::symmetric::SYMMETRY_TOLERANCE;
 use crate::{Axis, Error, Matrix, Operator, Storage};
 
 /// Entries below which a product stays on one thread, because waking another costs more.
@@ -16,6 +17,7 @@ pub struct Sparse {
     rows: Compressed,
     /// `None` if they equal the rows.
     columns: Option<Compressed>,
+    is_symmetric: bool,
 }
 
 /// Lines with ascending, distinct positions.
@@ -49,6 +51,7 @@ impl Compressed {
         self.starts.len() - 1
     }
 
+    #[inline]
     fn line(&self, line: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
         let span = self.starts[line]..self.starts[line + 1];
         let positions = self.positions[span.clone()].iter().map(|&position| position as usize);
@@ -59,6 +62,21 @@ impl Compressed {
         self.line(line).map(|(position, value)| value * x[position]).sum()
     }
 
+    /// The products of `x` with the lines from `first` on.
+    fn multiply(&self, out: &mut [f64], first: usize, x: &[f64]) {
+        let values = &self.values[..self.positions.len()];
+        let mut at = self.starts[first];
+        for (out, &end) in out.iter_mut().zip(&self.starts[first + 1..]) {
+            let positions = &self.positions[..end];
+            let mut sum = -0.0;
+            while at < end {
+                sum += values[at] * x[positions[at] as usize];
+                at += 1;
+            }
+            *out = sum;
+        }
+    }
+
     fn transpose(&self, length: usize) -> Self {
         let flipped = |line| self.line(line).map(move |(position, value)| (position, line, value));
         Self::bucket(length, (0..self.count()).flat_map(flipped))
@@ -66,7 +84,7 @@ impl Compressed {
 
     /// Whether a square matrix equals its transpose. Line by line, the entries above the diagonal
     /// meet their mirror images in the order in which those are stored.
-    fn is_symmetric(&self) -> bool {
+    fn equals_transpose(&self) -> bool {
         let mut next = self.starts.clone();
         for line in 0..self.count() {
             for at in next[line]..self.starts[line + 1] {
@@ -197,12 +215,13 @@ impl Sparse {
 
     /// The matrix with these `lines` of `length` along `axis`.
     fn from_lines(axis: Axis, lines: Compressed, length: usize) -> Result<Self, Error> {
-        let matrix = if lines.count() == length && lines.is_symmetric() {
-            Self { rows: lines, columns: None }
+        let is_square = lines.count() == length;
+        let mut matrix = if is_square && lines.equals_transpose() {
+            Self { rows: lines, columns: None, is_symmetric: true }
         } else {
             let across = lines.transpose(length);
             let (rows, columns) = axis.orient((lines, across));
-            Self { rows, columns: Some(columns) }
+            Self { rows, columns: Some(columns), is_symmetric: false }
         };
 
         if !matrix.rows.values.iter().all(|value| value.is_finite()) {
@@ -210,7 +229,28 @@ impl Sparse {
             let (row, column, value) = not_finite.expect("one value is not finite");
             return Err(Error::NotFinite { name: "matrix".into(), row, column, value });
         }
+
+        // Finite elements are often summed in another order on each side of the diagonal.
+        matrix.is_symmetric = matrix.is_symmetric || (is_square && matrix.is_nearly_symmetric());
         Ok(matrix)
+    }
+
+    fn is_nearly_symmetric(&self) -> bool {
+        let root = |i| self.entry(i, i).abs().sqrt();
+        let is_near = |i: usize, j: usize, value: f64, mirror: f64| {
+            let gap = (value - mirror).abs();
+            gap <= SYMMETRY_TOLERANCE * value.abs() || gap <= SYMMETRY_TOLERANCE * root(i) * root(j)
+        };
+        (0..self.rows.count()).all(|i| {
+            let (row_positions, _) = self.line(Axis::Rows, i);
+            let (column_positions, mirrors) = self.line(Axis::Columns, i);
+            let mut row = self.rows.line(i);
+            if row_positions == column_positions {
+                row.zip(mirrors).all(|((j, value), &mirror)| is_near(i, j, value, mirror))
+            } else {
+                row.all(|(j, value)| is_near(i, j, value, self.entry(j, i)))
+            }
+        })
     }
 
     /// The positions of the stored entries of a row or a column, ascending, and their values.
@@ -221,12 +261,18 @@ impl Sparse {
         (&positions[span.clone()], &values[span])
     }
 
-    /// Whether it equals its transpose exactly, with the same entries stored.
+    /// Whether it is symmetric to rounding, as [`Symmetric::new`](crate::Symmetric::new) asks.
     pub fn is_symmetric(&self) -> bool {
+        self.is_symmetric
+    }
+
+    /// Whether it equals its transpose exactly, with the same entries stored.
+    pub(crate) fn equals_transpose(&self) -> bool {
         self.columns.is_none()
     }
 
     /// The entries of a row or a column, as `(position, value)`.
+    #[inline]
     pub(crate) fn entries_of(&self, axis: Axis, line: usize) -> impl Iterator<Item = (usize, f64)> {
         self.along(axis).line(line)
     }
@@ -304,15 +350,11 @@ impl Operator for Sparse {
         let lines = self.along(axis);
         out.reset(lines.count(), x.ncols());
         for j in 0..x.ncols() {
-            let set = |(line, out): (usize, &mut f64)| *out = lines.dot(line, x.col(j));
             if self.entries() < PARALLEL_ENTRIES {
-                out.col_mut(j).iter_mut().enumerate().for_each(set);
+                lines.multiply(out.col_mut(j), 0, x.col(j));
             } else {
-                out.col_mut(j)
-                    .par_iter_mut()
-                    .enumerate()
-                    .with_min_len(LINES_PER_TASK)
-                    .for_each(set);
+                let tasks = out.col_mut(j).par_chunks_mut(LINES_PER_TASK).enumerate();
+                tasks.for_each(|(task, out)| lines.multiply(out, task * LINES_PER_TASK, x.col(j)));
             }
         }
         self.entries()

@@ -4,10 +4,11 @@ use std::cell::Cell;
 
 use rayon::prelude::*;
 
-use crate::{Axis, Error, MatRef, Matrix, Operator, Precision, Storage, Target};
+use crate::magnitudes::probe_weight;
+use crate::{Axis, Error, MatRef, Matrix, Operator, Precision, Storage, Target, vector};
 
 /// An entry may differ from its mirror image by this share of its size, or of √|Aᵢᵢ·Aⱼⱼ|.
-const SYMMETRY_TOLERANCE: f64 = 1e-13;
+pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-13;
 
 /// A symmetric matrix A, stored or computed on demand.
 ///
@@ -122,6 +123,12 @@ impl<'a> Symmetric<'a> {
             return Ok(Self { matrix, axis });
         }
 
+        if matches!(matrix.storage(), Storage::Products) {
+            let needed = "symmetric for this method";
+            Error::require(acts_symmetrically(matrix), "the matrix", "not symmetric", needed)?;
+            return Ok(Self { matrix, axis: Axis::Rows });
+        }
+
         let roots: Vec<f64> = (0..nrows).map(|i| matrix.entry(i, i).abs().sqrt()).collect();
         if matches!(matrix.storage(), Storage::Dense(view) if is_symmetric(view, &roots)) {
             return Ok(Self { matrix, axis });
@@ -153,6 +160,18 @@ impl<'a> Symmetric<'a> {
     pub fn unchecked(matrix: &'a dyn Operator) -> Self {
         Self { matrix, axis: matrix.fast_axis() }
     }
+}
+
+/// Whether uᵀAv = vᵀAu to rounding, for two vectors that are as good as random.
+fn acts_symmetrically(a: &dyn Operator) -> bool {
+    const ROUNDING: f64 = 1e-11;
+    let (size, _) = a.shape();
+    let probes = Matrix::from_fn(size, 2, |i, j| probe_weight(j * size + i));
+    let mut images = Matrix::default();
+    a.multiply(Axis::Rows, &mut images, &probes);
+
+    let gap = vector::dot(probes.col(0), images.col(1)) - vector::dot(probes.col(1), images.col(0));
+    gap.abs() <= ROUNDING * vector::norm(images.as_slice())
 }
 
 /// The test of [`Symmetric::new`] for a stored matrix, tile by tile so that both halves stay in cache.

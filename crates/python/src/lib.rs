@@ -10,6 +10,7 @@ mod convert;
 mod frames;
 mod gaussian_process;
 mod kernel_ridge;
+mod operator;
 mod settings;
 mod solve;
 

@@ -7,13 +7,15 @@ use sketchmo::{Dense, Matrix, Sparse};
 
 use crate::call::Call;
 use crate::convert::{Floats, Indices, Solved, Values, solved};
+use crate::operator::Products;
 use crate::settings;
 
-/// A matrix, as `_inputs.matrix` gives it.
+/// A matrix, as `_inputs.matrix` or `_operators.Operator` gives it.
 #[derive(FromPyObject)]
 pub enum Stored<'py> {
     Dense(Floats<'py>),
     Compressed(Compressed<'py>),
+    Products(Products),
 }
 
 /// The arrays of a CSR or CSC matrix: the fields of `_inputs.Compressed`.
@@ -35,10 +37,14 @@ pub fn solve<'py>(
     x0: Option<Floats<'py>>,
     ridge: f64,
     options: &Bound<'py, PyDict>,
+    preconditioner: Option<Products>,
 ) -> PyResult<Solved<'py>> {
     let py = options.py();
     let backend = settings::backend(options)?;
-    let options = settings::options(options)?;
+    let mut options = settings::options(options)?;
+    if let Some(preconditioner) = preconditioner {
+        options = options.custom_preconditioner(preconditioner);
+    }
 
     let b = b.as_array();
     let start = x0.map(|x0| Matrix::copy_of(&x0.as_array()));
@@ -51,6 +57,7 @@ pub fn solve<'py>(
             let a = a.as_array();
             call.run(py, || solve(&Dense::new(&a).backend(backend)))?
         }
+        Stored::Products(a) => call.run(py, || solve(a))?,
         Stored::Compressed(a) => {
             let axis = if a.by_rows { Axis::Rows } else { Axis::Columns };
             let shape = a.shape;

@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use sketchmo_contraction::Problem;
-use sketchmo_linalg::{AsView, Axis, Operator, Storage, Symmetric, SymmetricOperator};
+use sketchmo_linalg::{AsView, Axis, Operator, Storage, Symmetric, SymmetricOperator, magnitudes};
 
 use crate::job::{Budget, ColumnScales, Findings, Fingerprint, Identity, Job, Keep, Memory};
 use crate::plan::named::Outline;
-use crate::plan::system::Profile;
+use crate::plan::structure::Structure;
+use crate::plan::system::{Profile, TRANSPOSE};
 use crate::plan::{self, Plan, released};
 use crate::survey::Survey;
 use crate::system::System;
@@ -138,6 +139,11 @@ impl Request<'_> {
         let processes = control.team.size();
         let needed = "1 for a general system";
         Error::require(processes == 1, "the number of processes", processes, needed)?;
+
+        let (nrows, ncols) = self.a.shape();
+        let can_do_without = nrows == ncols && self.ridge == 0.0;
+        let needed = "given for least squares or a ridge";
+        Error::require(self.a.has_transpose() || can_do_without, TRANSPOSE, "missing", needed)?;
         Problem::equations(self.a, self.b).map(drop)
     }
 
@@ -147,7 +153,9 @@ impl Request<'_> {
 
     fn is_sampled(&self) -> bool {
         let (nrows, ncols) = self.a.shape();
-        self.options.named().is_some() && nrows >= VERY_TALL * ncols && nrows * ncols >= LARGE
+        let has_lines = !matches!(self.a.storage(), Storage::Products);
+        let is_very_tall = nrows >= VERY_TALL * ncols && nrows * ncols >= LARGE;
+        self.options.named().is_some() && is_very_tall && has_lines
     }
 
     fn survey(&self) -> Result<Survey, Error> {
@@ -184,6 +192,10 @@ impl Request<'_> {
             let (nrows, ncols) = self.a.shape();
             given.matrix(self.b.view());
             given.numbers(&[self.ridge, ncols as f64]);
+            if matches!(self.a.storage(), Storage::Products) {
+                given.numbers(&magnitudes(self.a, Axis::Rows, &vec![1.0; ncols]));
+                return Fingerprint { given, released: Vec::new() };
+            }
             for row in 0..nrows {
                 let mut add = |column: usize, value| given.numbers(&[column as f64, value]);
                 self.a.visit(Axis::Rows, row, &mut add);
@@ -221,8 +233,16 @@ impl Request<'_> {
         let has_positive_diagonal = |a: &&dyn SymmetricOperator| {
             has_only_products || a.diagonal().iter().all(|&entry| entry > 0.0)
         };
+        let sparse = match system.general.storage() {
+            Storage::Sparse(sparse) if system.ridge == 0.0 => Some(sparse),
+            _ => None,
+        };
+        let is_chosen = self.options.named().is_none();
         Profile {
             outline,
+            is_sparse: sparse.is_some(),
+            structure: sparse.filter(|_| nrows == ncols && is_chosen).map(Structure::of),
+            has_transpose: system.general.has_transpose(),
             entries: system.general.entries(),
             looks_definite: system.symmetric.as_ref().is_ok_and(has_positive_diagonal),
             has_only_products,
@@ -235,7 +255,10 @@ impl Request<'_> {
 
     /// Adds a warning to the converged `solution` of a named method, if it looks wrong.
     fn doubted(&self, mut solution: Solution) -> Solution {
-        if self.options.named().is_some() && solution.report.converged() && self.ridge == 0.0 {
+        let is_unchecked =
+            self.options.named().is_some() && solution.report.error_estimate.is_none();
+        let can_look_ahead = self.ridge == 0.0 && self.a.has_transpose();
+        if is_unchecked && solution.report.converged() && can_look_ahead {
             let tolerance = self.options.chosen_tolerance();
             let warning = doubt::look_ahead(self.a, self.b, &solution, tolerance);
             solution.report.notes.extend(warning);

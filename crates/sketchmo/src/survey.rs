@@ -30,7 +30,7 @@ impl Survey {
     /// If an entry is not finite.
     pub fn whole(a: &dyn Operator, ridge: f64) -> Result<Self, Error> {
         let unscaled = Self { scale: 1.0, passes: 1.0 };
-        let axis = a.fast_axis();
+        let axis = if a.has_transpose() { a.fast_axis() } else { Axis::Rows };
         let sums = magnitudes(a, axis, &vec![1.0; axis.orient(a.shape()).1]);
         let is_finite = sums.iter().all(|sum| sum.is_finite());
 

@@ -1,6 +1,6 @@
 //! Flexible conjugate gradients, on one right-hand side.
 
-use sketchmo_contraction::linalg::Matrix;
+use sketchmo_contraction::linalg::{Matrix, vector};
 
 use super::System;
 use super::pace::Pace;
@@ -23,26 +23,36 @@ pub(super) fn solve(
 ) -> Result<(), Halt> {
     let size = x.len();
     let mut pace = Pace::new(system.iteration.max_steps, size.clamp(LEAST_PATIENCE, MOST_PATIENCE));
-    let mut z = Matrix::zeros(size, 1);
+    let mut z = r.clone();
     let mut p = Matrix::zeros(size, 1);
     let mut q = Matrix::zeros(size, 1);
     let mut curvature = 1.0;
-    let first_norm = system.weighted_norm(r.col(0), z.col_mut(0));
+    system.weigh(z.col_mut(0));
+    let first_norm = vector::norm(z.col(0));
 
-    loop {
+    while effort.pause().is_ok() {
         // p ← z + β·p, with z = M⁻¹r and β = −zᵀAp/pᵀAp.
         system.precondition(&mut z, &r)?;
         let beta = -dot(z.col(0), q.col(0)) / curvature;
         chunked::update(p.col_mut(0), z.col(0), |p, z| *p = z + beta * *p);
 
         // x ← x + α·p and r ← r − α·Ap, with α = pᵀr/pᵀAp.
-        system.multiply(&mut q, &p, effort)?;
-        curvature = dot(p.col(0), q.col(0));
-        let alpha = dot(p.col(0), r.col(0)) / curvature;
-        chunked::add_scaled(x, alpha, p.col(0));
-        chunked::add_scaled(r.col_mut(0), -alpha, q.col(0));
+        system.multiply(&mut q, &p, effort);
+        let direction = p.col(0);
+        let image = q.col(0);
+        let [new_curvature, slope] = chunked::sums(r.col_mut(0), |r, places| {
+            let p = &direction[places.clone()];
+            [vector::dot(p, &image[places]), vector::dot(p, r)]
+        });
+        curvature = new_curvature;
+        let alpha = slope / curvature;
+        chunked::add_scaled(x, alpha, direction);
+        let [squares] = chunked::sums(r.col_mut(0), |r, places| {
+            vector::add_scaled(r, -alpha, &image[places.clone()]);
+            [system.squares(r, places, first_norm.recip())]
+        });
 
-        let left = system.weighted_norm(r.col(0), z.col_mut(0)) / first_norm;
+        let left = squares.sqrt();
         let verdict = pace.record(left);
         if left <= EXHAUSTED {
             return Ok(());
@@ -59,4 +69,5 @@ pub(super) fn solve(
         }
         verdict?;
     }
+    Ok(())
 }

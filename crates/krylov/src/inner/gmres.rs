@@ -4,13 +4,14 @@ use sketchmo_contraction::linalg::{Matrix, vector};
 
 use super::System;
 use super::pace::Pace;
-use crate::chunked::{self, dot};
-use crate::{Effort, Halt};
+use crate::{Effort, Halt, chunked};
 
 /// The steps before the first restart.
 const FIRST_CYCLE: usize = 20;
 /// A cycle that leaves more than this share of its residual is followed by one twice as long.
 const SLOW_CYCLE: f64 = 0.5;
+/// A vector that orthogonalisation shortens by this factor has lost digits.
+const CANCELLED: f64 = 0.05;
 /// The longest cycles for which the residual may stay level.
 const PATIENT_CYCLES: usize = 6;
 
@@ -34,7 +35,7 @@ pub(super) fn solve(
         while cycle.directions.len() < length {
             cycle.extend(system, effort)?;
             let left = cycle.residual_norm() / first_norm;
-            if left <= effort.accuracy {
+            if left <= effort.accuracy || effort.pause().is_err() {
                 cycle.add_solution(x);
                 return Ok(());
             }
@@ -108,17 +109,11 @@ impl Cycle {
         let mut direction = Matrix::default();
         system.unweigh(image.col_mut(0));
         system.precondition(&mut direction, &image)?;
-        system.multiply(&mut image, &direction, effort)?;
+        system.multiply(&mut image, &direction, effort);
         system.weigh(image.col_mut(0));
 
-        // Modified Gram–Schmidt gives the new column of H.
-        let mut column = Vec::with_capacity(k + 2);
-        for unit in &self.basis {
-            let overlap = dot(unit.col(0), image.col(0));
-            chunked::add_scaled(image.col_mut(0), -overlap, unit.col(0));
-            column.push(overlap);
-        }
-        let norm = vector::norm(image.col(0));
+        let mut column = vec![0.0; k + 1];
+        let norm = self.orthogonalise(image.col_mut(0), &mut column);
         column.push(norm);
         image.scale(norm.recip());
 
@@ -139,14 +134,31 @@ impl Cycle {
         Ok(())
     }
 
+    /// Moves the part of `image` in the basis to `overlaps`, and returns the norm of the rest. This
+    /// is classical Gram–Schmidt, which reads the basis only twice, repeated if much has cancelled.
+    fn orthogonalise(&self, image: &mut [f64], overlaps: &mut [f64]) -> f64 {
+        let mut norm = 0.0;
+        for _ in 0..2 {
+            let weights: Vec<f64> =
+                chunked::dots(&self.basis, image).iter().map(|dot| -dot).collect();
+            norm = chunked::add_combination(image, &self.basis, &weights).sqrt();
+            vector::add_scaled(overlaps, -1.0, &weights);
+            if norm > CANCELLED * vector::norm(&weights) {
+                break;
+            }
+        }
+        norm
+    }
+
     /// x += Z·y, where R·y is the target.
     fn add_solution(&self, x: &mut [f64]) {
-        let mut target = self.target.clone();
+        let mut y = self.target.clone();
         for (k, column) in self.triangle.iter().enumerate().rev() {
-            let weight = target[k] / column[k];
-            vector::add_scaled(&mut target[..k], -weight, &column[..k]);
-            chunked::add_scaled(x, weight, self.directions[k].col(0));
+            let solved = y[k] / column[k];
+            y[k] = solved;
+            vector::add_scaled(&mut y[..k], -solved, &column[..k]);
         }
+        chunked::add_combination(x, &self.directions, &y);
     }
 
     /// The weighted residual that is left: V·Q times the last entry of the target.
@@ -159,9 +171,7 @@ impl Cycle {
         }
 
         let mut residual = Matrix::zeros(self.basis[0].nrows(), 1);
-        for (unit, weight) in self.basis.iter().zip(weights) {
-            chunked::add_scaled(residual.col_mut(0), weight, unit.col(0));
-        }
+        chunked::add_combination(residual.col_mut(0), &self.basis, &weights);
         residual
     }
 }

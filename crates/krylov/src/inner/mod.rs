@@ -4,6 +4,8 @@ mod cg;
 mod gmres;
 mod pace;
 
+use std::ops::Range;
+
 use sketchmo_contraction::Description;
 use sketchmo_contraction::linalg::{Axis, Matrix, Operator, vector};
 
@@ -12,7 +14,8 @@ use crate::{Effort, Halt, Inverse, Singularity, chunked};
 
 /// A preconditioned Krylov iteration on a square matrix, run to the accuracy that is asked of it.
 ///
-/// Both methods are flexible: the preconditioner need not be a fixed matrix.
+/// Both methods are flexible: the preconditioner need not be a fixed matrix. If the effort's poll
+/// breaks, the result is the iterate so far.
 ///
 /// | method | problem | storage | reference |
 /// |---|---|---|---|
@@ -85,11 +88,9 @@ struct System<'a> {
 }
 
 impl System<'_> {
-    /// `out = A·x`. Each product is also a poll.
-    fn multiply(&self, out: &mut Matrix, x: &Matrix, effort: &mut Effort<'_>) -> Result<(), Halt> {
-        effort.pause()?;
+    /// `out = A·x`.
+    fn multiply(&self, out: &mut Matrix, x: &Matrix, effort: &mut Effort<'_>) {
         effort.entries += self.a.multiply(Axis::Rows, out, x);
-        Ok(())
     }
 
     /// `out = M⁻¹·residual`.
@@ -113,10 +114,12 @@ impl System<'_> {
         }
     }
 
-    fn weighted_norm(&self, residual: &[f64], scratch: &mut [f64]) -> f64 {
-        scratch.copy_from_slice(residual);
-        self.weigh(scratch);
-        vector::norm(scratch)
+    /// The sum of the squares of `scale` times the weighted residual, whose rows are `places`.
+    fn squares(&self, residual: &[f64], places: Range<usize>, scale: f64) -> f64 {
+        let Some(weights) = &self.iteration.weights else {
+            return scale * scale * vector::dot(residual, residual);
+        };
+        residual.iter().zip(&weights[places]).map(|(r, weight)| (scale * weight * r).powi(2)).sum()
     }
 }
 

@@ -66,7 +66,10 @@ impl Rows {
     /// `start` less the product of row `i` and `x`.
     #[inline(always)]
     pub fn subtract_product(&self, start: f64, i: usize, x: &[f64]) -> f64 {
-        self.row(i).fold(start, |sum, (j, value)| sum - value * x[j])
+        let end = self.starts[i + 1];
+        let columns = &self.columns[..end];
+        let values = &self.values[..end];
+        (self.starts[i]..end).fold(start, |sum, at| sum - values[at] * x[columns[at] as usize])
     }
 }
 

@@ -80,7 +80,7 @@ pub enum Verdict {
 /// # Ok::<(), sketchmo_contraction::Error>(())
 /// ```
 pub struct Refinement<'a> {
-    refiner: &'a Refiner,
+    refiner: &'a Refiner<'a>,
     a: &'a dyn Operator,
     problem: Problem<'a>,
     tolerance: f64,
@@ -116,7 +116,7 @@ impl<'a> Refinement<'a> {
     ///
     /// If `b` does not fit `a`, or is not finite.
     pub fn new(
-        refiner: &'a Refiner,
+        refiner: &'a Refiner<'a>,
         a: &'a dyn Operator,
         b: &'a Matrix,
         tolerance: f64,

@@ -29,7 +29,7 @@ pub(super) struct Noise {
 
 /// An iterate that is near the solution.
 pub(super) struct Iterate<'a> {
-    pub refiner: &'a Refiner,
+    pub refiner: &'a Refiner<'a>,
     pub a: &'a dyn Operator,
     pub b: &'a Matrix,
     pub x: &'a Matrix,

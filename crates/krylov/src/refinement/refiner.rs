@@ -11,8 +11,8 @@ use crate::least_squares::NormalFactor;
 
 /// An [`Inverse`] of one matrix, ready for [`Refinement`](crate::Refinement). It is tried once on a
 /// system with a known solution, and can then be kept for any number of right-hand sides.
-pub struct Refiner {
-    pub(super) inverse: Box<dyn Inverse>,
+pub struct Refiner<'a> {
+    pub(super) inverse: Box<dyn Inverse + 'a>,
     pub(super) seed: u64,
     pub(super) is_symmetric: bool,
     scales: OnceLock<Arc<Equilibration>>,
@@ -20,9 +20,9 @@ pub struct Refiner {
     column_norms: OnceLock<Vec<f64>>,
 }
 
-impl Refiner {
+impl<'a> Refiner<'a> {
     /// `seed` is that of the trial, and of the samples of rounding error.
-    pub fn new(inverse: Box<dyn Inverse>, seed: u64) -> Self {
+    pub fn new(inverse: Box<dyn Inverse + 'a>, seed: u64) -> Self {
         Self {
             inverse,
             seed,
@@ -59,6 +59,11 @@ impl Refiner {
         let deflated = || Some(ncols - self.calibration.get()?.null_space.dimension());
         let rank = self.factor().map(NormalFactor::rank).or_else(deflated);
         rank.filter(|&rank| rank < nrows.min(ncols))
+    }
+
+    /// Whether the trial has shown that the matrix has a null space.
+    pub fn has_met_null_vector(&self) -> bool {
+        self.known().is_some_and(|known| known.is_singular)
     }
 
     pub(super) fn factor(&self) -> Option<&NormalFactor> {

@@ -1,15 +1,11 @@
 //! The inner iterations and their preconditioners, by the steps that they take.
 
-use std::ops::ControlFlow;
-
 use sketchmo_contraction::linalg::{Equilibration, Matrix, Operator, Sparse};
 use sketchmo_krylov::{Effort, Grounding, Halt, Incomplete, Inverse, Iteration, Multigrid};
 use sketchmo_testing::networks::*;
 use sketchmo_testing::{assert_close, random};
 
-fn never() -> ControlFlow<()> {
-    ControlFlow::Continue(())
-}
+use crate::never;
 
 fn plain(a: &Sparse) -> Iteration<'static> {
     let size = a.shape().0;

@@ -5,10 +5,17 @@ mod inner;
 mod iterations;
 mod sparse_factors;
 
+use std::ops::ControlFlow;
+
 use sketchmo_contraction::linalg::Matrix;
 use sketchmo_contraction::{Method, Step, Work};
 
 const SEED: u64 = 3;
+
+/// A poll that never asks for a stop.
+fn never() -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
 
 /// The first `count` iterates from x = 0.
 fn iterates(method: &mut dyn Method, count: u64) -> Vec<Matrix> {

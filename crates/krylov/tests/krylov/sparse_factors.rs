@@ -8,10 +8,12 @@ use sketchmo_contraction::linalg::{
 use sketchmo_testing::networks::*;
 use sketchmo_testing::{assert_close, least_squares, product, random, sparse, sum};
 
+use crate::never;
+
 type Analysis<'a> = Result<SparseAnalysis<'a>, SparseFactorError>;
 
 fn factor(a: &Sparse, analysis: Analysis<'_>) -> Result<SparseFactor, SparseFactorError> {
-    analysis?.factor(&Equilibration::new(a), 1e9, &mut || ControlFlow::Continue(()))
+    analysis?.factor(&Equilibration::new(a), 1e9, &mut never)
 }
 
 fn solve(a: &Sparse, analysis: Analysis<'_>, b: &Matrix) -> Matrix {
@@ -44,7 +46,9 @@ fn every_lu_solves_systems_that_need_pivoting() {
     ] {
         let x = random(a.shape().0, 2, 3);
         let band = Ok(SparseAnalysis::band(&a));
-        for analysis in [band, SparseAnalysis::multifrontal(&a), SparseAnalysis::lu(&a)] {
+        for analysis in
+            [band, SparseAnalysis::multifrontal(&a, &mut never), SparseAnalysis::lu(&a, &mut never)]
+        {
             assert_close(&solve(&a, analysis, &image(&a, &x)), &x, 1e-7);
         }
     }
@@ -56,11 +60,15 @@ fn cholesky_takes_either_sign_and_refuses_an_indefinite_matrix() {
     let x = random(1000, 2, 1);
     for sign in [1.0, -1.0] {
         let a = remade(1000, &cube, |i, j, value| [(i, j, sign * value)]);
-        assert_close(&solve(&a, SparseAnalysis::cholesky(&a), &image(&a, &x)), &x, 1e-13);
+        assert_close(
+            &solve(&a, SparseAnalysis::cholesky(&a, &mut never), &image(&a, &x)),
+            &x,
+            1e-13,
+        );
     }
 
     let a = remade(1000, &cube, |i, j, value| [(i, j, value - f64::from(i == j))]);
-    let refusal = factor(&a, SparseAnalysis::cholesky(&a)).err();
+    let refusal = factor(&a, SparseAnalysis::cholesky(&a, &mut never)).err();
     assert_eq!(refusal, Some(SparseFactorError::NotDefinite));
 }
 
@@ -76,10 +84,14 @@ fn the_multifrontal_factor_of_a_singular_matrix_is_its_pseudoinverse() {
         // The least-squares solution of least norm is in Aᵀ's range, and Aᵀ maps its residual to 0.
         let size = a.shape().0;
         let x = transposed_image(&a, &random(size, 1, 3));
-        assert_close(&solve(&a, SparseAnalysis::multifrontal(&a), &image(&a, &x)), &x, 1e-9);
+        assert_close(
+            &solve(&a, SparseAnalysis::multifrontal(&a, &mut never), &image(&a, &x)),
+            &x,
+            1e-9,
+        );
 
         let b = random(size, 1, 4);
-        let fitted = image(&a, &solve(&a, SparseAnalysis::multifrontal(&a), &b));
+        let fitted = image(&a, &solve(&a, SparseAnalysis::multifrontal(&a, &mut never), &b));
         assert_close(&transposed_image(&a, &fitted), &transposed_image(&a, &b), 1e-9);
     }
 }
@@ -90,7 +102,7 @@ fn a_tiny_pivot_that_is_real_is_kept() {
     let corner = [(0, 1, 1.0), (1, 0, 1.0), (1, 1, 1e-12)];
     let entries: Vec<_> = (0..size).map(|i| (i, i, 1.0)).chain(corner).collect();
     let a = Sparse::from_triplets(size, size, &entries).unwrap();
-    assert!(!factor(&a, SparseAnalysis::multifrontal(&a)).unwrap().is_least_norm());
+    assert!(!factor(&a, SparseAnalysis::multifrontal(&a, &mut never)).unwrap().is_least_norm());
 }
 
 #[test]
@@ -100,7 +112,7 @@ fn qr_solves_damped_least_squares() {
         let dense = random(40, ncols, 1);
         let a = sparse(&dense);
         let expected = least_squares(&dense, &b, damping * damping);
-        assert_close(&solve(&a, SparseAnalysis::qr(&a, damping), &b), &expected, 1e-12);
+        assert_close(&solve(&a, SparseAnalysis::qr(&a, damping, &mut never), &b), &expected, 1e-12);
     }
 }
 
@@ -109,9 +121,10 @@ fn a_factorisation_obeys_its_memory_limit_and_its_poll() {
     let a = grid(&[30, 30], 0.0);
     let scales = Equilibration::new(&a);
     for analyse in [SparseAnalysis::cholesky, SparseAnalysis::multifrontal, SparseAnalysis::lu] {
-        let cramped = analyse(&a).unwrap().factor(&scales, 5e4, &mut || ControlFlow::Continue(()));
+        let cramped = analyse(&a, &mut never).unwrap().factor(&scales, 5e4, &mut never);
         assert_eq!(cramped.err(), Some(SparseFactorError::TooLarge));
-        let stopped = analyse(&a).unwrap().factor(&scales, 1e9, &mut || ControlFlow::Break(()));
+        let stopped =
+            analyse(&a, &mut never).unwrap().factor(&scales, 1e9, &mut || ControlFlow::Break(()));
         assert_eq!(stopped.err(), Some(SparseFactorError::Stopped));
     }
 }

@@ -6,25 +6,26 @@ use std::time::Duration;
 use faer::Par;
 use rayon::ThreadPoolBuilder;
 
-use super::SparseCost;
 use crate::{Poll, Stopped};
 
 /// Work of fewer predicted seconds is done on the spot, and on one thread, which is faster for it.
 const SHORT_SECONDS: f64 = 0.5;
+/// The seconds for each entry that finding an order can take, as it does on a random graph.
+pub(super) const ORDER_SECONDS_PER_ENTRY: f64 = 2e-6;
 /// The time between two polls.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// The result of `work`. If that is long, it gets as many new threads as the caller has, and is
+/// The result of `work`. If that may take many `seconds`, it gets as many new threads as the caller has, and is
 /// left to them if `poll` breaks.
 pub(super) fn unless_stopped<T: Send + 'static>(
-    cost: SparseCost,
+    seconds: f64,
     poll: &mut Poll<'_>,
     work: impl FnOnce(Par) -> T + Send + 'static,
 ) -> Result<T, Stopped> {
     if poll().is_break() {
         return Err(Stopped);
     }
-    if cost.seconds < SHORT_SECONDS {
+    if seconds < SHORT_SECONDS {
         return Ok(work(Par::Seq));
     }
 

@@ -13,7 +13,7 @@ use crate::{Matrix, Poll};
 /// Seconds for a multiply-add, and for an entry of the factor, fitted to grids in two and three
 /// dimensions.
 const SECONDS_PER_UPDATE: f64 = 0.06e-9;
-const SECONDS_PER_ENTRY: f64 = 20e-9;
+const SECONDS_PER_ENTRY: f64 = 25e-9;
 /// Bytes for an entry of the factor, with its share of the zeros that pad supernodes.
 const BYTES_PER_ENTRY: f64 = 13.0;
 
@@ -36,7 +36,7 @@ pub(super) fn factor(
     order: SymmetricOrder,
     poll: &mut Poll<'_>,
 ) -> Result<Cholesky, SparseFactorError> {
-    unless_stopped(cost(&order), poll, |parallelism| compute(order, parallelism))?
+    unless_stopped(cost(&order).seconds, poll, |parallelism| compute(order, parallelism))?
 }
 
 fn compute(mut order: SymmetricOrder, parallelism: Par) -> Result<Cholesky, SparseFactorError> {

@@ -6,7 +6,7 @@ use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_
 use faer::sparse::linalg::{LuError, qr};
 use faer::{Conj, Par};
 
-use super::abandon::unless_stopped;
+use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
 use super::order::{Columns, columns};
 use super::{Solver, SparseCost, SparseFactorError, scale, too_large, workspace};
 use crate::{Axis, Equilibration, Matrix, Operator, Poll, Sparse};
@@ -80,10 +80,15 @@ pub(super) struct ColumnOrder {
 
 impl ColumnOrder {
     /// COLAMD, by Davis, Gilbert, Larimore and Ng (2004).
-    pub fn of(a: &Sparse) -> Result<Self, SparseFactorError> {
+    pub fn of(a: &Sparse, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
         let (size, _) = a.shape();
         let matrix =
             columns(size, size, |j, column| column.extend(a.entries_of(Axis::Columns, j)))?;
+        let seconds = ORDER_SECONDS_PER_ENTRY * a.entries() as f64;
+        unless_stopped(seconds, poll, |_| Self::of_copy(matrix))?
+    }
+
+    fn of_copy(matrix: Columns) -> Result<Self, SparseFactorError> {
         let symbolic =
             factorize_symbolic_lu(matrix.symbolic(), Default::default()).map_err(too_large)?;
         let bound = Bound::of(&matrix, symbolic.col_perm())?;
@@ -111,7 +116,7 @@ impl ColumnOrder {
             let span = self.matrix.col_range(j);
             self.matrix.val_mut()[span].iter_mut().zip(scaled).for_each(|(old, new)| *old = new);
         }
-        unless_stopped(self.cost(), poll, |parallelism| self.compute(scales, parallelism))?
+        unless_stopped(self.cost().seconds, poll, |parallelism| self.compute(scales, parallelism))?
     }
 
     fn compute(self, scales: Equilibration, parallelism: Par) -> Result<Lu, SparseFactorError> {

@@ -74,10 +74,11 @@ pub struct SparseCost {
 /// use sketchmo_linalg::{Equilibration, Matrix, Sparse, SparseAnalysis};
 ///
 /// let a = Sparse::from_triplets(2, 2, &[(0, 1, 2.0), (1, 0, 4.0)])?;
-/// let analysis = SparseAnalysis::multifrontal(&a)?;
+/// let mut go_on = || ControlFlow::Continue(());
+/// let analysis = SparseAnalysis::multifrontal(&a, &mut go_on)?;
 /// assert!(analysis.cost().bytes < 1e6);
 ///
-/// let factor = analysis.factor(&Equilibration::new(&a), 1e6, &mut || ControlFlow::Continue(()))?;
+/// let factor = analysis.factor(&Equilibration::new(&a), 1e6, &mut go_on)?;
 /// let mut x = Matrix::zeros(2, 1);
 /// factor.solve(x.view_mut(), Matrix::column(vec![2.0, 8.0]).view());
 /// assert_eq!(x.col(0), [2.0, 1.0]);
@@ -118,9 +119,10 @@ impl<'a> SparseAnalysis<'a> {
     ///
     /// # Errors
     ///
-    /// [`SparseFactorError::TooLarge`] if there is no memory for the analysis itself.
-    pub fn cholesky(a: &'a Sparse) -> Result<Self, SparseFactorError> {
-        Ok(Self { a, symbolic: Symbolic::Cholesky(SymmetricOrder::of(a)?) })
+    /// [`SparseFactorError::TooLarge`] if there is no memory for the analysis itself, and
+    /// [`SparseFactorError::Stopped`] if `poll` breaks.
+    pub fn cholesky(a: &'a Sparse, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
+        Ok(Self { a, symbolic: Symbolic::Cholesky(SymmetricOrder::of(a, poll)?) })
     }
 
     /// For LU of a square matrix on the pattern of A + Aᵀ, with threshold pivoting. A pivot that is
@@ -130,8 +132,8 @@ impl<'a> SparseAnalysis<'a> {
     /// # Errors
     ///
     /// As for [`cholesky`](Self::cholesky).
-    pub fn multifrontal(a: &'a Sparse) -> Result<Self, SparseFactorError> {
-        Ok(Self { a, symbolic: Symbolic::Multifrontal(SymmetricOrder::of(a)?) })
+    pub fn multifrontal(a: &'a Sparse, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
+        Ok(Self { a, symbolic: Symbolic::Multifrontal(SymmetricOrder::of(a, poll)?) })
     }
 
     /// For LU of a square matrix with partial pivoting. The cost holds for any choice of pivots.
@@ -139,8 +141,8 @@ impl<'a> SparseAnalysis<'a> {
     /// # Errors
     ///
     /// As for [`cholesky`](Self::cholesky).
-    pub fn lu(a: &'a Sparse) -> Result<Self, SparseFactorError> {
-        Ok(Self { a, symbolic: Symbolic::Lu(ColumnOrder::of(a)?) })
+    pub fn lu(a: &'a Sparse, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
+        Ok(Self { a, symbolic: Symbolic::Lu(ColumnOrder::of(a, poll)?) })
     }
 
     /// For the least ‖Ax − b‖² + `damping`²·‖x‖², by Householder QR.
@@ -149,8 +151,8 @@ impl<'a> SparseAnalysis<'a> {
     ///
     /// As for [`cholesky`](Self::cholesky), and [`SparseFactorError::Singular`] if A is wide and
     /// there is no damping.
-    pub fn qr(a: &'a Sparse, damping: f64) -> Result<Self, SparseFactorError> {
-        Ok(Self { a, symbolic: Symbolic::Qr(Box::new(Stack::of(a, damping)?)) })
+    pub fn qr(a: &'a Sparse, damping: f64, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
+        Ok(Self { a, symbolic: Symbolic::Qr(Box::new(Stack::of(a, damping, poll)?)) })
     }
 
     /// What [`factor`](Self::factor) will take.

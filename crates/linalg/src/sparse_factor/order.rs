@@ -9,8 +9,9 @@ use faer::sparse::linalg::cholesky::{
 use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 
+use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
 use super::{SparseFactorError, too_large, workspace};
-use crate::{Axis, Operator, Sparse};
+use crate::{Axis, Operator, Poll, Sparse};
 
 /// A matrix by columns, with faer's narrowest indices.
 pub(super) type Columns = SparseColMat<u32, f64>;
@@ -57,18 +58,24 @@ pub(super) struct SymmetricOrder {
 
 impl SymmetricOrder {
     /// Approximate minimum degree, by Amestoy, Davis and Duff (1996).
-    pub fn of(a: &Sparse) -> Result<Self, SparseFactorError> {
+    pub fn of(a: &Sparse, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
         let (size, _) = a.shape();
         let upper = columns(size, size, |j, column| {
             let up_to_diagonal = |axis| a.entries_of(axis, j).take_while(|&(i, _)| i <= j);
             column.extend(up_to_diagonal(Axis::Columns));
-            if !a.is_symmetric() {
+            if !a.equals_transpose() {
                 column.extend(up_to_diagonal(Axis::Rows).map(|(i, _)| (i, 0.0)));
                 column.sort_by_key(|&(i, _)| i);
                 column.dedup_by_key(|&mut (i, _)| i);
             }
         })?;
 
+        let seconds = ORDER_SECONDS_PER_ENTRY * a.entries() as f64;
+        unless_stopped(seconds, poll, |_| Self::of_triangle(upper))?
+    }
+
+    fn of_triangle(upper: Columns) -> Result<Self, SparseFactorError> {
+        let size = upper.ncols();
         let mut indices = vec![0; size];
         let mut steps = vec![0; size];
         let mut memory = workspace(amd::order_scratch::<u32>(size, upper.val().len()))?;

@@ -4,7 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::qr::{QrRef, SymbolicQr, factorize_symbolic_qr};
 use faer::{Conj, Par};
 
-use super::abandon::unless_stopped;
+use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
 use super::lu::Bound;
 use super::order::{Columns, columns};
 use super::{Solver, SparseCost, SparseFactorError, too_large, try_zeros, workspace};
@@ -23,7 +23,7 @@ pub(super) struct Stack {
 }
 
 impl Stack {
-    pub fn of(a: &Sparse, damping: f64) -> Result<Self, SparseFactorError> {
+    pub fn of(a: &Sparse, damping: f64, poll: &mut Poll<'_>) -> Result<Self, SparseFactorError> {
         let (nrows, ncols) = a.shape();
         let is_damped = damping > 0.0;
         let height = if is_damped { nrows + ncols } else { nrows };
@@ -35,6 +35,11 @@ impl Stack {
             column.extend(a.entries_of(Axis::Columns, j));
             column.extend(is_damped.then_some((nrows + j, damping)));
         })?;
+        let seconds = ORDER_SECONDS_PER_ENTRY * a.entries() as f64;
+        unless_stopped(seconds, poll, move |_| Self::of_copy(matrix, is_damped))?
+    }
+
+    fn of_copy(matrix: Columns, is_damped: bool) -> Result<Self, SparseFactorError> {
         let symbolic =
             factorize_symbolic_qr(matrix.symbolic(), Default::default()).map_err(too_large)?;
         let bound = Bound::of(&matrix, symbolic.col_perm())?;
@@ -53,7 +58,7 @@ impl Stack {
     }
 
     pub fn factor(self, poll: &mut Poll<'_>) -> Result<Qr, SparseFactorError> {
-        unless_stopped(self.cost(), poll, |parallelism| self.compute(parallelism))?
+        unless_stopped(self.cost().seconds, poll, |parallelism| self.compute(parallelism))?
     }
 
     fn compute(self, parallelism: Par) -> Result<Qr, SparseFactorError> {

@@ -8,6 +8,7 @@ from ._deviations import Posterior
 from ._fast_kernel import Search, Training
 from ._inputs import Compressed
 from ._kernels import KernelParts
+from ._operators import Products
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Solved: TypeAlias = tuple[_Floats, dict[str, Any]]
@@ -52,11 +53,12 @@ def read_frame(
 ) -> _Reading: ...
 def solve(
     call: Call,
-    a: _Floats | Compressed,
+    a: _Floats | Compressed | Products,
     b: _Floats,
     x0: _Floats | None,
     ridge: float,
     options: Mapping[str, object],
+    preconditioner: Products | None,
 ) -> _Solved: ...
 def solve_regularised(
     call: Call, k: _Floats, shifts: _Floats, b: _Floats, options: Mapping[str, object]

@@ -7,10 +7,11 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._inputs import columns, floats, matrix, number, whole
+from ._inputs import Floats, columns, floats, matrix, number, whole
+from ._operators import Operator, is_operator
 from ._options import SolverOptions
 from ._report import Progress, Report, Solution, warn_if_short
-from ._worker import Worker
+from ._worker import Ask, Worker
 
 
 def solve(
@@ -19,6 +20,8 @@ def solve(
     *,
     ridge: float = 0.0,
     x0: ArrayLike | None = None,
+    M: Any = None,
+    preconditioner: Any = None,
     tol: float = 1e-6,
     seed: int = 0,
     threads: int | None = None,
@@ -30,14 +33,20 @@ def solve(
 
     Parameters
     ----------
-    A : array-like or SciPy sparse matrix of shape (m, n)
-        A float64 array in C or Fortran order is read in place; do not write to it meanwhile.
+    A : array-like, SciPy sparse matrix or LinearOperator of shape (m, n)
+        A float64 array in C or Fortran order is read in place; do not write to it meanwhile. An
+        operator is called on the caller's thread, and what it raises propagates. It needs
+        `rmatvec` unless it is square and there is no ridge.
     b : array-like of shape (m,) or (m, k)
         One right-hand side, or one in each column.
     ridge : float, default=0
         If positive, minimise ‖Ax − b‖² + ridge·‖x‖².
     x0 : array-like of shape (n,) or (n, k), optional
         The starting point.
+    M : LinearOperator, matrix or callable, optional
+        A preconditioner for a square A: roughly its inverse, as in SciPy's iterative solvers.
+    preconditioner
+        Another name for `M`.
     tol : float, default=1e-6
         The largest relative residual to accept.
     seed : int, default=0
@@ -73,7 +82,8 @@ def solve(
     >>> x.round(6), report.converged
     (array([1., 2.]), True)
     """
-    a = matrix("A", A)
+    a = Operator.matrix("A", A) if is_operator(A) else matrix("A", A)
+    inverse = _preconditioner(M, preconditioner, a.shape)
     rhs = floats("b", b, (1, 2))
     start = None if x0 is None else columns(floats("x0", x0, (1, 2)))
     ridge = number("ridge", ridge, 0)
@@ -90,8 +100,22 @@ def solve(
         interval=number("callback_interval", callback_interval, 0),
     )
     settings = {**options, "tol": tol, "seed": seed}
-    x, fields = worker.run(lambda call: _core.solve(call, a, columns(rhs), start, ridge, settings))
 
+    def job(call: _core.Call, ask: Ask) -> tuple[Floats, dict[str, Any]]:
+        given = a.products(ask) if isinstance(a, Operator) else a
+        rough = None if inverse is None else inverse.products(ask)
+        return _core.solve(call, given, columns(rhs), start, ridge, settings, rough)
+
+    x, fields = worker.serve(job)
     report = Report(**fields)
     warn_if_short(report, "method='auto', a ridge or a larger tol")
     return Solution(x[:, 0] if rhs.ndim == 1 else x, report)
+
+
+def _preconditioner(short: Any, long: Any, shape: tuple[int, ...]) -> Operator | None:
+    """The preconditioner that was given under either of its names."""
+    if short is not None and long is not None:
+        raise ValueError("M and preconditioner are one argument; give only one of them")
+    if short is not None:
+        return Operator.preconditioner("M", short, shape)
+    return None if long is None else Operator.preconditioner("preconditioner", long, shape)

@@ -11,12 +11,15 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from . import _core
 from ._report import Progress
 
 T = TypeVar("T")
+
+# Runs a function on the caller's thread, and gives its result, or None if the caller is leaving.
+Ask: TypeAlias = Callable[[Callable[[], Any]], Any]
 
 # A wait misses a signal that the system gave to another thread, and any signal on Windows.
 _POLL_SECONDS = 0.05
@@ -32,21 +35,39 @@ class Worker:
 
     def run(self, job: Callable[[_core.Call], T]) -> T:
         """The result of `job`. The callback runs on this thread, while the solver waits."""
+        return self.serve(lambda call, _: job(call))
+
+    def serve(self, job: Callable[[_core.Call, Ask], T]) -> T:
+        """As `run`, for a job that has this thread run the caller's own code.
+
+        That code so keeps its thread's state and hears Ctrl-C, and what it raises ends the call.
+        """
         messages: SimpleQueue[tuple[str, Any]] = SimpleQueue()
-        replies: SimpleQueue[None] = SimpleQueue()
+        replies: SimpleQueue[Any] = SimpleQueue()
         reading = threading.Lock()
+        asking = threading.Lock()
         abandoned = threading.Event()
 
+        def ask(request: Callable[[], Any]) -> Any:
+            with asking:
+                if abandoned.is_set():
+                    return None
+                messages.put(("request", request))
+                return replies.get()
+
+        def observe(fields: dict[str, Any]) -> None:
+            if self.callback is not None and self.callback(Progress(**fields)):
+                call.cancel()
+
         def relay(fields: dict[str, Any]) -> None:
-            messages.put(("progress", fields))
-            replies.get()
+            ask(lambda: observe(fields))
 
         def work() -> None:
             with reading:
                 if abandoned.is_set():
                     return
                 try:
-                    messages.put(("result", job(call)))
+                    messages.put(("result", job(call, ask)))
                 except BaseException as error:
                     messages.put(("error", error))
 
@@ -65,11 +86,9 @@ class Worker:
             thread.start()
             while True:
                 kind, value = _next(messages)
-                if kind != "progress":
+                if kind != "request":
                     break
-                if self.callback is not None and self.callback(Progress(**value)):
-                    call.cancel()
-                replies.put(None)
+                replies.put(value())
         finally:
             _despite_signals(stop)
 

@@ -7,6 +7,7 @@ use sketchmo_linalg::{
     Axis, Backend, Equilibration, Operator, Poll, Precision, Storage, SymmetricOperator, magnitudes,
 };
 
+use super::sparse;
 use crate::Options;
 use crate::plan::InverseSpec;
 
@@ -18,6 +19,9 @@ pub(super) struct Site<'s> {
     pub options: &'s Options,
     pub backend: &'static dyn Backend,
     pub poll: &'s mut Poll<'s>,
+    /// Bytes for the inverse.
+    pub memory: f64,
+    pub seconds_left: Option<f64>,
     /// The matrix's scales, once any plan has needed them.
     pub scales: Option<Arc<Equilibration>>,
     /// The passes over the matrix that building has taken.
@@ -65,6 +69,7 @@ pub(super) fn build(spec: &InverseSpec, site: &mut Site<'_>) -> Result<Box<dyn I
         InverseSpec::Qr => Box::new(Orthogonal::new(a, &site.scales(), backend, site.poll)?),
         InverseSpec::Cgls { scaled: false, .. } => Box::new(Cgls::new(a)),
         InverseSpec::Cgls { scaled: true, .. } => Box::new(scaled_cgls(site)),
+        InverseSpec::Sparse(spec) => sparse::build(spec, site)?,
     })
 }
 

@@ -8,6 +8,7 @@ mod inverse;
 mod krylov;
 mod refine;
 mod refinement;
+mod sparse;
 mod stage;
 
 use sketchmo_accel_baselines::Mixed;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use sketchmo_contraction::{Description, Problem};
-use sketchmo_krylov::{Effort, Halt, Refinement, Refiner, Verdict};
+use sketchmo_krylov::{Effort, Halt, Inverse, Refinement, Refiner, Verdict};
 use sketchmo_linalg::Operator;
 
 use super::inverse::{self, Site};
+use super::sparse;
 use super::stage::Stage;
 use crate::plan::InverseSpec;
+use crate::plan::sparse::{Preconditioning, SparseSpec};
 use crate::{Error, Matrix, Progress, Solution, Stop, doubt};
 
 /// How a refinement has ended.
@@ -28,15 +30,51 @@ pub(super) fn run(
     spec: &InverseSpec,
 ) -> Result<Solution, Error> {
     let a = problem.operator()?;
-    let refiner = match refiner(stage, a, spec)? {
+
+    // A user's preconditioner borrows the problem, so it cannot be kept.
+    if let &InverseSpec::Sparse(SparseSpec::Iterate { method, preconditioner, .. }) = spec
+        && preconditioner == Preconditioning::Custom
+    {
+        let maker = stage.job.options.custom.preconditioner()?;
+        let given = match stage.system.symmetric {
+            Ok(symmetric) => Problem::symmetric(symmetric, problem.rhs())?,
+            Err(_) => Problem::equations(a, problem.rhs())?,
+        };
+        let given = given.with_backend(problem.backend());
+        let refiner = new_refiner(stage, a, |site| sparse::custom(method, maker, given, site))?;
+        return refine(stage, problem, spec, refiner.as_deref(), || {});
+    }
+
+    let keep = stage.job.keep;
+    let refiner = match keep.and_then(|keep| keep.refiner_for(spec)) {
+        Some(kept) => Ok(kept),
+        None => new_refiner(stage, a, |site| Ok(inverse::build(spec, site)))?,
+    };
+    refine(stage, problem, spec, refiner.as_deref(), || {
+        if let (Some(keep), Ok(refiner)) = (keep, &refiner) {
+            keep.store(spec, refiner);
+        }
+    })
+}
+
+/// Refines with `refiner`, if it could be made, and calls `on_success` if its answer is good.
+fn refine(
+    stage: &mut Stage<'_, '_, '_>,
+    problem: Problem<'_>,
+    spec: &InverseSpec,
+    refiner: Result<&Refiner<'_>, &Halt>,
+    on_success: impl FnOnce(),
+) -> Result<Solution, Error> {
+    let a = problem.operator()?;
+    let refiner = match refiner {
         Ok(refiner) => refiner,
         Err(Halt::Unsuited(reason)) => {
-            return Ok(stage.unstarted(problem, Stop::Breakdown, Some(reason)));
+            return Ok(stage.unstarted(problem, Stop::Breakdown, Some(reason.clone())));
         }
         Err(_) => return Ok(stage.unstarted(problem, stage.job.reason_for_pause(), None)),
     };
 
-    let mut refinement = Refinement::new(&refiner, a, problem.rhs(), stage.job.tolerance)?;
+    let mut refinement = Refinement::new(refiner, a, problem.rhs(), stage.job.tolerance)?;
     let would_keep_null_part = stage.plan.warm && refiner.keeps_start();
     match (stage.job.checkpoint.resumed(), stage.start) {
         (Some(snapshot), _) => refinement.resume(snapshot)?,
@@ -46,25 +84,22 @@ pub(super) fn run(
 
     let allowed = spec.passes().map(|passes| stage.job.budget.passes + passes);
     let end = iterate(stage, &mut refinement, problem.entries(), allowed);
-    if let (End::Judged(Verdict::Accurate | Verdict::Stable), Some(keep)) = (&end, stage.job.keep) {
-        keep.store(spec, &refiner);
+    if matches!(end, End::Judged(Verdict::Accurate | Verdict::Stable)) {
+        on_success();
     }
 
     let mut solution = finish(stage, &mut refinement, refiner.describe(), end, problem);
-    solution.report.notes.splice(0..0, refiner.deficient_rank(a).map(rank_note));
+    solution.report.notes.splice(0..0, rank_note(refiner, a));
     Ok(solution)
 }
 
-/// The refiner that has been kept for `spec`, or a new one.
-fn refiner(
+/// A refiner of the inverse that `build` makes.
+fn new_refiner<'i>(
     stage: &mut Stage<'_, '_, '_>,
     a: &dyn Operator,
-    spec: &InverseSpec,
-) -> Result<Result<Arc<Refiner>, Halt>, Error> {
+    build: impl FnOnce(&mut Site<'_>) -> Result<Result<Box<dyn Inverse + 'i>, Halt>, Error>,
+) -> Result<Result<Arc<Refiner<'i>>, Halt>, Error> {
     let job = &mut *stage.job;
-    if let Some(kept) = job.keep.and_then(|keep| keep.refiner_for(spec)) {
-        return Ok(Ok(kept));
-    }
     if job.pause().is_break() {
         return Ok(Err(Halt::Stopped));
     }
@@ -72,10 +107,20 @@ fn refiner(
     let options = job.options;
     let symmetric = stage.system.symmetric.clone().ok();
     let scales = job.equilibration.take();
+    let seconds_left = job.budget.seconds_left();
     let mut poll = || job.pause();
-    let backend = options.chosen_backend()?;
-    let mut site = Site { a, symmetric, options, backend, poll: &mut poll, scales, passes: 0.0 };
-    let built = inverse::build(spec, &mut site);
+    let mut site = Site {
+        a,
+        symmetric,
+        options,
+        backend: options.chosen_backend()?,
+        poll: &mut poll,
+        memory: stage.system.memory.bytes as f64,
+        seconds_left,
+        scales,
+        passes: 0.0,
+    };
+    let built = build(&mut site)?;
 
     let Site { scales, passes, .. } = site;
     job.budget.passes += passes;
@@ -215,6 +260,13 @@ fn explain(end: End, estimate: f64) -> (Stop, Option<String>) {
     }
 }
 
-fn rank_note(rank: usize) -> String {
-    format!("the matrix has rank {rank} to rounding; x is the least-squares solution of least norm")
+fn rank_note(refiner: &Refiner<'_>, a: &dyn Operator) -> Option<String> {
+    let deficiency = match refiner.deficient_rank(a) {
+        Some(rank) => format!("has rank {rank}"),
+        None if refiner.has_met_null_vector() && a.shape().0 >= a.shape().1 => "is singular".into(),
+        None => return None,
+    };
+    Some(format!(
+        "the matrix {deficiency} to rounding; x is the least-squares solution of least norm"
+    ))
 }

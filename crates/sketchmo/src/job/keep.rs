@@ -11,7 +11,7 @@ use crate::survey::Survey;
 pub(crate) struct Keep {
     pub findings: OnceLock<Findings>,
     /// The last inverse that gave a good answer.
-    refiner: Mutex<Option<(InverseSpec, Arc<Refiner>)>>,
+    refiner: Mutex<Option<(InverseSpec, Arc<Refiner<'static>>)>>,
 }
 
 /// What the first solve found out about the matrix.
@@ -22,12 +22,12 @@ pub(crate) struct Findings {
 }
 
 impl Keep {
-    pub fn store(&self, spec: &InverseSpec, refiner: &Arc<Refiner>) {
+    pub fn store(&self, spec: &InverseSpec, refiner: &Arc<Refiner<'static>>) {
         let mut kept = self.refiner.lock().unwrap_or_else(PoisonError::into_inner);
         *kept = Some((spec.clone(), Arc::clone(refiner)));
     }
 
-    pub fn refiner_for(&self, spec: &InverseSpec) -> Option<Arc<Refiner>> {
+    pub fn refiner_for(&self, spec: &InverseSpec) -> Option<Arc<Refiner<'static>>> {
         let kept = self.refiner.lock().unwrap_or_else(PoisonError::into_inner);
         kept.as_ref().filter(|(own, _)| own == spec).map(|(_, refiner)| Arc::clone(refiner))
     }

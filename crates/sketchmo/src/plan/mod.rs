@@ -11,8 +11,10 @@ mod kernel_choices;
 pub(crate) mod linear;
 pub(crate) mod named;
 pub(crate) mod released;
+pub(crate) mod sparse;
 mod spec;
 mod storage;
+pub(crate) mod structure;
 pub(crate) mod system;
 mod system_cost;
 

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use sketchmo_linalg::Precision;
 
 use super::few_dimensions::FewDimensionsSpec;
+use super::sparse::SparseSpec;
 use crate::{BetaRule, SamplerName};
 
 /// One method with all its settings, and its place in a list of fallbacks.
@@ -115,6 +116,7 @@ pub(crate) enum InverseSpec {
         /// Its own passes, after which the next plan takes over.
         passes: Option<f64>,
     },
+    Sparse(SparseSpec),
 }
 
 impl InverseSpec {
@@ -130,6 +132,7 @@ impl InverseSpec {
             Self::Qr => "qr",
             Self::Cgls { scaled: true, .. } => "scaled cgls",
             Self::Cgls { scaled: false, .. } => "cgls",
+            Self::Sparse(spec) => spec.name(),
         }
     }
 

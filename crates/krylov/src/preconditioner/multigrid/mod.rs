@@ -139,7 +139,11 @@ fn factor(a: &Rows, poll: &mut Poll<'_>) -> Result<SparseFactor, Halt> {
     let row = |i| a.row(i).map(move |(j, value)| (i, j, value));
     let entries: Vec<_> = (0..a.size()).flat_map(row).collect();
     let a = Sparse::from_triplets(a.size(), a.size(), &entries).map_err(Halt::unsuited)?;
-    Ok(SparseAnalysis::multifrontal(&a)?.factor(&Equilibration::new(&a), f64::INFINITY, poll)?)
+    Ok(SparseAnalysis::multifrontal(&a, poll)?.factor(
+        &Equilibration::new(&a),
+        f64::INFINITY,
+        poll,
+    )?)
 }
 
 impl Preconditioner for Multigrid {
