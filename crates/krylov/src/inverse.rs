@@ -3,7 +3,7 @@
 use sketchmo_contraction::Description;
 use sketchmo_contraction::linalg::{Matrix, Operator, Poll, Stopped};
 
-use crate::least_squares::NormalFactor;
+use crate::normal::NormalFactor;
 
 /// An approximation to A⁺, which [`Refinement`](crate::Refinement) turns into an exact answer with
 /// an estimate of its error.

@@ -7,6 +7,7 @@
 
 mod call;
 mod convert;
+mod factorization;
 mod frames;
 mod gaussian_process;
 mod kernel_ridge;
@@ -24,6 +25,8 @@ mod _core {
 
     #[pymodule_export]
     use crate::call::Call;
+    #[pymodule_export]
+    use crate::factorization::Factors;
     #[pymodule_export]
     use crate::frames::read_frame;
     #[pymodule_export]

@@ -6,7 +6,7 @@ use sketchmo::linalg::{Axis, Operator};
 use sketchmo::{Dense, Matrix, Sparse};
 
 use crate::call::Call;
-use crate::convert::{Floats, Indices, Solved, Values, solved};
+use crate::convert::{Floats, Indices, Solved, Values, solved, value_error};
 use crate::operator::Products;
 use crate::settings;
 
@@ -26,6 +26,16 @@ pub struct Compressed<'py> {
     starts: Indices<'py>,
     positions: Indices<'py>,
     values: Values<'py>,
+}
+
+impl Compressed<'_> {
+    pub fn to_sparse(&self) -> PyResult<Sparse> {
+        let axis = if self.by_rows { Axis::Rows } else { Axis::Columns };
+        let starts = self.starts.as_slice()?;
+        let positions = self.positions.as_slice()?;
+        let values = self.values.as_slice()?;
+        Sparse::from_compressed(axis, self.shape, starts, positions, values).map_err(value_error)
+    }
 }
 
 /// Solves Ax = b, or minimises ‖Ax − b‖² + ridge·‖x‖².

@@ -22,6 +22,7 @@ const SECTIONS: &[Section] = &[
     Section::rust("scaling", kernel_ridge::scaling),
     Section::rust("others", others::measure),
     Section::python("python", include_str!("../../peers/drop_in.py"), &[]),
+    Section::python("systems", include_str!("../../peers/systems.py"), &[]),
     Section::python("gp", include_str!("../../peers/gaussian_process.py"), &["gpboost"]),
     // It takes longer than all others together, and so stays last.
     Section::rust("covtype", kernel_ridge::covtype),

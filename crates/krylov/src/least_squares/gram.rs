@@ -5,8 +5,8 @@ use sketchmo_contraction::linalg::{
     Axis, Backend, CholeskyError, Dense, Matrix, Operator, Poll, Tall, cholesky, vector,
 };
 
-use super::normal::NormalFactor;
 use crate::inverse::{Effort, Halt, Inverse};
+use crate::normal::NormalFactor;
 
 /// Up to this condition of the scaled B, rounding changes no eigenvalue of BᵀB by more than a few
 /// hundredths, so each step of refinement gains at least a digit and a half.

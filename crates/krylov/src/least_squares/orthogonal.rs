@@ -5,9 +5,9 @@ use sketchmo_contraction::linalg::{
     Axis, Backend, Equilibration, Householder, Matrix, Operator, Poll, Stopped, Tall, magnitudes,
 };
 
-use super::normal::NormalFactor;
 use super::rank::{RankRevealing, is_stiff, of_tall};
 use crate::inverse::{Effort, Halt, Inverse};
+use crate::normal::NormalFactor;
 
 /// A⁺ through Householder QR. It is the slowest inverse, and takes any matrix.
 ///

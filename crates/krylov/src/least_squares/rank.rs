@@ -4,7 +4,7 @@ use sketchmo_contraction::linalg::{
     Backend, Equilibration, Faer, Householder, Matrix, Poll, Routines, Stopped, vector,
 };
 
-use super::normal::NormalFactor;
+use crate::normal::NormalFactor;
 use crate::null_space::NullSpace;
 
 /// Up to this condition of R, the rank is full without a doubt.

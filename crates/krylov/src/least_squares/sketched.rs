@@ -7,9 +7,9 @@ use sketchmo_contraction::linalg::{
 use sketchmo_contraction::sketch::Embedding;
 use sketchmo_momentum::Recursion;
 
-use super::normal::NormalFactor;
 use super::rank::{RankRevealing, is_stiff, of_tall};
 use crate::inverse::{Effort, Halt, Inverse};
+use crate::normal::NormalFactor;
 
 /// Rows of the sketch for each column.
 const ROWS_PER_COLUMN: usize = 12;

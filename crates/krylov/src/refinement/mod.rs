@@ -86,6 +86,8 @@ pub struct Refinement<'a> {
     tolerance: f64,
     x: Matrix,
     residual: Matrix,
+    /// The point to which the solution is to be nearest, if that is not 0.
+    anchor: Option<Matrix>,
     /// What is known of `x`, once its correction has been found.
     review: Option<Review>,
     history: History,
@@ -128,6 +130,7 @@ impl<'a> Refinement<'a> {
             tolerance,
             x: Matrix::zeros(a.shape().1, b.ncols()),
             residual: b.clone(),
+            anchor: None,
             review: None,
             history: History { steps: 0, stalls: 0, last_size: f64::INFINITY },
             noise: None,
@@ -135,14 +138,29 @@ impl<'a> Refinement<'a> {
         })
     }
 
-    /// Starts from `x`, which has the shape of the solution. A column whose right-hand side is 0
-    /// still starts at 0.
+    /// Starts from `x`, which has the shape of the solution, and seeks the solution nearest to it. A
+    /// column whose right-hand side is 0 still starts at 0.
     pub fn start(&mut self, x: &Matrix) {
+        self.move_to(self.without_idle_columns(x));
+        self.anchor = Some(self.x.clone());
+    }
+
+    /// Starts from another method's answer `x`, and still seeks the solution of least norm.
+    pub fn improve(&mut self, x: &Matrix) {
+        if self.refiner.inverse.singularity() == Singularity::LeastNorm {
+            // It would never notice a part of x in the null space.
+            return;
+        }
+
+        self.move_to(self.without_idle_columns(x));
+    }
+
+    fn without_idle_columns(&self, x: &Matrix) -> Matrix {
         let b = self.problem.rhs();
         let is_needed: Vec<bool> =
             (0..b.ncols()).map(|j| vector::largest(b.col(j)) > 0.0).collect();
         let entry = |i, j: usize| if is_needed[j] { x[(i, j)] } else { 0.0 };
-        self.move_to(Matrix::from_fn(x.nrows(), x.ncols(), entry));
+        Matrix::from_fn(x.nrows(), x.ncols(), entry)
     }
 
     /// The iterate.
@@ -270,8 +288,11 @@ impl<'a> Refinement<'a> {
 
         // The part of x in the null space is error too.
         if refiner.deficient_rank(a).is_some() {
-            correction.add_scaled(1.0, &refiner.least_norm(a, self.x.clone()));
-            correction.add_scaled(-1.0, &self.x);
+            let mut moved = self.x.clone();
+            self.anchor.iter().for_each(|anchor| moved.add_scaled(-1.0, anchor));
+            let mut excess = refiner.least_norm(a, moved.clone());
+            excess.add_scaled(-1.0, &moved);
+            correction.add_scaled(1.0, &excess);
         }
         let size = Size::of_columns(&correction, &self.x, refiner.units(a));
         let has_stalled = size.worse() >= STALL * history.last_size && history.steps > 1;

@@ -15,6 +15,8 @@ const LUCK: f64 = 1e3;
 const MORE_SAMPLES: usize = 3;
 /// A computed residual may be this many times the model's rounding.
 pub(super) const MARGIN: f64 = 16.0;
+/// A row's residual within this many times its rounding may yet be refined away.
+const PASSING: f64 = 1024.0;
 /// An inverse that has checked itself need only give the right magnitude.
 const ROUGH: f64 = 0.3;
 
@@ -85,7 +87,7 @@ impl Iterate<'_> {
             return None;
         }
         let mut lasting = self.envelope(self.residual);
-        lasting.iter_mut().zip(delta).for_each(|(r, delta)| *r = (*r - MARGIN * delta).max(0.0));
+        lasting.iter_mut().zip(delta).for_each(|(r, delta)| *r = (*r - PASSING * delta).max(0.0));
         if vector::largest(&lasting) == 0.0 {
             return None;
         }

@@ -7,7 +7,7 @@ use sketchmo_contraction::linalg::{Axis, Equilibration, Matrix, Operator};
 
 use super::probe::{Calibration, Probe};
 use crate::inverse::{Effort, Halt, Inverse, Singularity};
-use crate::least_squares::NormalFactor;
+use crate::normal::NormalFactor;
 
 /// An [`Inverse`] of one matrix, ready for [`Refinement`](crate::Refinement). It is tried once on a
 /// system with a known solution, and can then be kept for any number of right-hand sides.
@@ -46,11 +46,6 @@ impl<'a> Refiner<'a> {
     /// The inverse's name and settings.
     pub fn describe(&self) -> Description {
         self.inverse.describe()
-    }
-
-    /// Whether a start's part in a null space would stay in the solution, unnoticed.
-    pub fn keeps_start(&self) -> bool {
-        self.inverse.singularity() == Singularity::LeastNorm
     }
 
     /// The rank of the matrix, if it has been found to be less than full.

@@ -5,6 +5,7 @@
 """
 
 from ._core import SAMPLERS, __version__
+from ._factorization import Factorization
 from ._gaussian_process import GaussianProcessRegressor
 from ._kernel_ridge import KernelRidge
 from ._options import SolverOptions
@@ -13,6 +14,7 @@ from ._solve import solve
 
 __all__ = [
     "SAMPLERS",
+    "Factorization",
     "GaussianProcessRegressor",
     "KernelRidge",
     "Progress",

@@ -16,6 +16,7 @@ _Solved: TypeAlias = tuple[_Floats, dict[str, Any]]
 __all__ = [
     "SAMPLERS",
     "Call",
+    "Factors",
     "__version__",
     "check_options",
     "deviations",
@@ -40,6 +41,14 @@ class Call:
         interval: float,
     ) -> Call: ...
     def cancel(self) -> None: ...
+
+@final
+class Factors:
+    def __new__(
+        cls, call: Call, a: _Floats | Compressed, ridge: float, options: Mapping[str, object]
+    ) -> Factors: ...
+    def report(self) -> dict[str, Any]: ...
+    def solve(self, call: Call, b: _Floats) -> _Solved: ...
 
 @type_check_only
 class _Reading(TypedDict):

@@ -75,11 +75,13 @@ fn refine(
     };
 
     let mut refinement = Refinement::new(refiner, a, problem.rhs(), stage.job.tolerance)?;
-    let would_keep_null_part = stage.plan.warm && refiner.keeps_start();
-    match (stage.job.checkpoint.resumed(), stage.start) {
-        (Some(snapshot), _) => refinement.resume(snapshot)?,
-        (None, Some(start)) if !would_keep_null_part => refinement.start(start),
-        (None, _) => {}
+    match stage.start {
+        Some(answer) if stage.plan.warm => refinement.improve(answer),
+        Some(start) => refinement.start(start),
+        None => {}
+    }
+    if let Some(snapshot) = stage.job.checkpoint.resumed() {
+        refinement.resume(snapshot)?;
     }
 
     let allowed = spec.passes().map(|passes| stage.job.budget.passes + passes);

@@ -278,11 +278,10 @@ fn oblong(cost: &SystemCost) -> Vec<InverseSpec> {
     use InverseSpec::{Gram, Qr, Sketch};
     let can_sketch =
         cost.long as usize >= LEAST_SHORTENING * Sketched::size_for(cost.short as usize);
-    let sketch_pays = can_sketch && cost.time(&Sketch) < cost.time(&Qr);
-    let gram = Gram { foretold: sketch_pays && cost.is_dense() };
+    let gram = Gram { foretold: can_sketch && cost.is_dense() };
 
     let is_instant = cost.time(&Qr) < INSTANT;
-    match (is_instant, sketch_pays) {
+    match (is_instant, can_sketch) {
         (true, _) => vec![Qr],
         (false, false) => vec![gram, Qr],
         (false, true) if cost.time(&Sketch) < cost.time(&gram) => vec![Sketch, Qr],

@@ -4,7 +4,9 @@
 mod allocation;
 #[cfg(all(feature = "openblas", target_os = "linux"))]
 mod blas_calls;
+mod factorization;
 mod gaussian_process;
+mod verdict;
 
 #[path = "."]
 mod faer {
