@@ -1,7 +1,7 @@
 //! How far the solution moves when A and b are rounded. No method can be more accurate than that.
 //!
 //! To first order, changing each entry by a roundoff ε moves x by A⁺·δ + (AᵀA)⁺·γ, where
-//! |δ| ≤ ε·(|A|·|x| + |b|) and |γ| ≤ ε·|A|ᵀ·|r| (Björck, 1991). Random signs sample both terms.
+//! |δ| ≤ ε·(|A|·|x| + |b|) and |γ| ≤ ε·|A|ᵀ·|r| (Björck, 1991). Gaussian weights sample both terms.
 
 use sketchmo_contraction::linalg::{Axis, Matrix, Operator, magnitudes, vector};
 use sketchmo_contraction::sketch::Stream;
@@ -99,7 +99,7 @@ impl Iterate<'_> {
         Some(magnitudes(a, Axis::Columns, &lasting).iter().map(|sum| share * sum).collect())
     }
 
-    /// The largest move of x over `count` draws of the signs.
+    /// The largest move of x over `count` draws of the weights.
     fn sample(
         &self,
         delta: &[f64],
@@ -109,13 +109,13 @@ impl Iterate<'_> {
         effort: &mut Effort<'_>,
     ) -> Result<Size, Halt> {
         let Self { refiner, a, .. } = *self;
-        let mut signed =
-            |bound: &[f64]| Matrix::from_fn(bound.len(), count, |i, _| bound[i] * stream.sign());
-        let first = self.largest(&refiner.correction(a, &signed(delta), effort)?);
+        let mut drawn =
+            |bound: &[f64]| Matrix::from_fn(bound.len(), count, |i, _| bound[i] * stream.normal());
+        let first = self.largest(&refiner.correction(a, &drawn(delta), effort)?);
         let Some(gamma) = gamma else { return Ok(first) };
 
         if let Some(factor) = refiner.factor().filter(|_| !is_wide(a)) {
-            return Ok(first.plus(1.0, self.largest(&factor.solve(&signed(gamma)))));
+            return Ok(first.plus(1.0, self.largest(&factor.solve(&drawn(gamma)))));
         }
 
         // δ has about 1/√m of its length along the weakest direction, so 1/σmin ≲ gain·√m.
