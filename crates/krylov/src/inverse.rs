@@ -41,6 +41,11 @@ pub trait Inverse: Send + Sync {
     fn normal_factor(&self) -> Option<&NormalFactor> {
         None
     }
+
+    /// If it reads only part of the residual: a bound on ‖A⁺‖, by which the rest may hide an error.
+    fn unseen_gain(&self) -> f64 {
+        0.0
+    }
 }
 
 /// How an [`Inverse`] behaves on a consistent system whose matrix is singular.

@@ -22,7 +22,7 @@ pub use direct::Direct;
 pub use grounded::Grounding;
 pub use inner::Iteration;
 pub use inverse::{Effort, Halt, Inverse, Singularity};
-pub use least_squares::{Cgls, Gram, Orthogonal, Sketched};
+pub use least_squares::{Cgls, Gram, Orthogonal, Sampled, Sketched};
 pub use lsmr::Lsmr;
 pub use normal::NormalFactor;
 pub use preconditioner::{Incomplete, Jacobi, Multigrid, Multiscale, Preconditioner, Woodbury};

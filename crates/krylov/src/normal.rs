@@ -66,6 +66,11 @@ impl NormalFactor {
         self.null_space.remove_from(self.colour(&self.whiten(g)))
     }
 
+    /// ‖P‖ = 1/σmin(B), from below and within a small factor.
+    pub(crate) fn inverse_norm(&self) -> f64 {
+        largest_eigenvalue(self.scales.len(), |x| *x = self.solve(x)).sqrt()
+    }
+
     /// The condition number of L, from below and within a small factor. Infinite if it is singular.
     pub(crate) fn condition(&self) -> f64 {
         let lower = self.lower.view();

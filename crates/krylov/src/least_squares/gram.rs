@@ -2,7 +2,7 @@
 
 use sketchmo_contraction::Description;
 use sketchmo_contraction::linalg::{
-    Axis, Backend, CholeskyError, Dense, Matrix, Operator, Poll, Tall, cholesky, vector,
+    Axis, Backend, CholeskyError, Matrix, Operator, Poll, Tall, cholesky, vector,
 };
 
 use crate::inverse::{Effort, Halt, Inverse};
@@ -13,8 +13,6 @@ use crate::normal::NormalFactor;
 const SAFE_CONDITION: f64 = 1e7;
 /// A squared norm below this has lost digits to underflow.
 const LEAST_SQUARE: f64 = 1e-280;
-/// Rows for each column in the sample that foretells the condition.
-const SAMPLE_ROWS: usize = 3;
 
 /// A⁺ = (AᵀA)⁻¹Aᵀ for a tall A, or Aᵀ(AAᵀ)⁻¹ for a wide one, through a Cholesky factor.
 ///
@@ -24,7 +22,7 @@ const SAMPLE_ROWS: usize = 3;
 /// - **Storage:** n² numbers for each thread, or once in all beyond 1,536 columns.
 /// - **Reference:** Björck, 1987, on the corrected semi-normal equations.
 pub struct Gram {
-    factor: NormalFactor,
+    pub(super) factor: NormalFactor,
     nrows: usize,
 }
 
@@ -63,26 +61,6 @@ impl Gram {
             return Err(unsafe_to_square());
         }
         Ok(Self { factor, nrows: a.shape().0 })
-    }
-
-    /// Tries the method on a few evenly spaced lines of a very tall or wide `a`, at little cost.
-    ///
-    /// # Errors
-    ///
-    /// If it fails there, so that it would most likely fail on `a`. A sample that misses a column
-    /// altogether tells nothing, and passes.
-    pub fn foretell(
-        a: &dyn Operator,
-        backend: &dyn Backend,
-        poll: &mut Poll<'_>,
-    ) -> Result<(), Halt> {
-        let b = Tall::new(a);
-        let (m, n) = b.shape();
-        let count = m.min(SAMPLE_ROWS * n);
-        let sample = b.rows(&(0..count).map(|i| i * m / count).collect::<Vec<_>>());
-
-        let is_telling = (0..n).all(|j| vector::largest(sample.col(j)) > 0.0);
-        if is_telling { Self::new(&Dense::new(&sample), backend, poll).map(drop) } else { Ok(()) }
     }
 }
 

@@ -4,9 +4,11 @@ mod cgls;
 mod gram;
 mod orthogonal;
 mod rank;
+mod sampled;
 mod sketched;
 
 pub use cgls::Cgls;
 pub use gram::Gram;
 pub use orthogonal::Orthogonal;
+pub use sampled::Sampled;
 pub use sketched::Sketched;

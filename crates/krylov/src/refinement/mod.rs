@@ -313,7 +313,12 @@ impl<'a> Refinement<'a> {
 
     fn estimate(&self) -> Size {
         let (Some(review), Some(noise)) = (&self.review, self.noise) else { return Size::UNKNOWN };
-        let doubt = self.refiner.factor().map_or(0.0, |factor| factor.doubt);
+        let mut doubt = self.refiner.factor().map_or(0.0, |factor| factor.doubt);
+        let gain = self.refiner.inverse.unseen_gain();
+        if gain > 0.0 {
+            doubt += gain * Size::of_columns(&self.residual, &self.x, None).plain;
+        }
+
         let doubt = Size { plain: doubt, balanced: doubt };
         noise.error.plus(CORRECTION_MARGIN, review.size).plus(1.0, doubt)
     }

@@ -2,20 +2,22 @@
 
 use std::sync::Arc;
 
-use sketchmo_krylov::{Cgls, DenseFactor, Gram, Halt, Inverse, Orthogonal, Sketched};
+use sketchmo_krylov::{Cgls, DenseFactor, Gram, Halt, Inverse, Orthogonal, Sampled, Sketched};
 use sketchmo_linalg::{
     Axis, Backend, Equilibration, Operator, Poll, Precision, Storage, SymmetricOperator, magnitudes,
 };
 
 use super::sparse;
-use crate::Options;
 use crate::plan::InverseSpec;
+use crate::{Matrix, Options};
 
 /// What an inverse is built from.
 pub(super) struct Site<'s> {
     pub a: &'s dyn Operator,
     /// The same matrix, if it is symmetric.
     pub symmetric: Option<&'s dyn SymmetricOperator>,
+    /// The right-hand sides, if there will be no others and no ridge has been joined to them.
+    pub only_rhs: Option<&'s Matrix>,
     pub options: &'s Options,
     pub backend: &'static dyn Backend,
     pub poll: &'s mut Poll<'s>,
@@ -58,10 +60,12 @@ pub(super) fn build(spec: &InverseSpec, site: &mut Site<'_>) -> Result<Box<dyn I
             Box::new(DenseFactor::lu(a, &site.scales(), precision(single), backend, site.poll)?)
         }
         InverseSpec::Gram { foretold } => {
-            if foretold {
-                Gram::foretell(a, backend, site.poll)?;
+            let sampled = if foretold { Sampled::new(a, backend, site.poll)? } else { None };
+            let b = site.only_rhs.filter(|_| nrows > ncols);
+            match sampled.filter(|sampled| b.is_some_and(|b| sampled.is_consistent(b))) {
+                Some(sampled) => Box::new(sampled),
+                None => Box::new(Gram::new(a, backend, site.poll)?),
             }
-            Box::new(Gram::new(a, backend, site.poll)?)
         }
         InverseSpec::Sketch => {
             Box::new(Sketched::new(a, site.options.chosen_seed(), backend, site.poll)?)

@@ -110,10 +110,12 @@ fn new_refiner<'i>(
     let symmetric = stage.system.symmetric.clone().ok();
     let scales = job.equilibration.take();
     let seconds_left = job.budget.seconds_left();
+    let only_rhs = Some(stage.system.b).filter(|_| job.keep.is_none() && stage.system.ridge == 0.0);
     let mut poll = || job.pause();
     let mut site = Site {
         a,
         symmetric,
+        only_rhs,
         options,
         backend: options.chosen_backend()?,
         poll: &mut poll,

@@ -16,6 +16,8 @@ mod spec;
 mod storage;
 pub(crate) mod structure;
 pub(crate) mod system;
+#[cfg(test)]
+mod system_choices;
 mod system_cost;
 
 pub(crate) use spec::{

@@ -106,7 +106,7 @@ pub(crate) enum InverseSpec {
         single: bool,
     },
     Gram {
-        /// Whether it is first tried on a sample of lines.
+        /// Whether it is first tried on a sample of lines, which may turn out to be enough.
         foretold: bool,
     },
     Sketch,

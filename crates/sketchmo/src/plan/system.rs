@@ -19,6 +19,8 @@ const INSTANT: f64 = 2e6;
 const PROVISIONAL_PASSES: f64 = 5000.0;
 /// A sketch must be at least this many times shorter than the matrix.
 const LEAST_SHORTENING: usize = 2;
+/// With fewer rows than this for each right-hand side, the corrections cost more than `f32` saves.
+const ROWS_PER_TARGET: usize = 16;
 /// An iteration goes before a factorisation that costs as much as this many of its passes.
 const WORTH_ITERATING: f64 = 600.0;
 
@@ -260,7 +262,9 @@ fn oblong_iterations(
 
 fn square(profile: &Profile, options: &Options, cost: &SystemCost) -> Vec<InverseSpec> {
     let is_instant = cost.time(&InverseSpec::Lu { single: false }) < INSTANT;
-    let wants_double = profile.is_kept || options.precision == Some(Precision::Double);
+    let has_many_targets = ROWS_PER_TARGET * profile.targets > profile.outline.nrows;
+    let wants_double =
+        has_many_targets || profile.is_kept || options.precision == Some(Precision::Double);
     let starts_single =
         options.precision == Some(Precision::Single) || !(is_instant || wants_double);
     let precisions: &[bool] = if starts_single { &[true, false] } else { &[false] };

@@ -119,7 +119,7 @@ fn graded_systems_of_every_shape_get_the_digits_that_their_condition_leaves() {
             methods.push(case.solve_well(condition).description.method);
         }
     }
-    for method in ["lu", "qr", "gram", "sketch-heavy-ball"] {
+    for method in ["lu", "qr", "gram", "sampled-rows", "sketch-heavy-ball"] {
         assert!(methods.iter().any(|used| used == method), "{method} is not in {methods:?}");
     }
 }
@@ -133,6 +133,22 @@ fn a_residual_that_has_to_stay_costs_the_square_of_the_condition() {
             assert!(!report.converged() || report.normal_residual <= Some(TOLERANCE), "{report:?}");
         }
     }
+}
+
+#[test]
+fn a_sample_of_rows_is_believed_only_as_far_as_the_other_rows_agree() {
+    let consistent = Case::new((9000, 60), &graded(60, 1e3), 0.0, [1, 2]);
+    let Case { mut a, x, .. } = consistent.clone();
+    a.add_scaled(1e-4, &random(9000, 60, 3));
+    let mut b = product(&a, &x);
+    let report = Case { a: a.clone(), b: b.clone(), ..consistent }.solve_well(1e3);
+    assert_eq!(report.description.method, "sampled-rows");
+
+    // Row 1 is not in the sample.
+    b[(1, 0)] += 1.0;
+    let x = least_squares(&a, &b, 0.0);
+    let report = Case { a, b, x, condition: 1e3 }.solve_well(1e6);
+    assert_ne!(report.description.method, "sampled-rows");
 }
 
 #[test]
