@@ -137,8 +137,9 @@ fn in_numbers(tokens: &[Token<'_>]) -> Option<Date> {
         [N(a), Mark(mark @ ('-' | '/' | '.')), N(b), Mark(second), N(c)] if mark == second => {
             return three_fields([a, b, c], mark);
         }
-        [N(a), N(b), N(c)] | [N(a), Mark('_'), N(b), Mark('_'), N(c)] => {
-            likely(a).or(likely(c))?;
+        [N(a), N(b), N(c)] | [N(a), Mark('_'), N(b), Mark('_'), N(c)]
+            if a.digits == 4 || c.digits == 4 =>
+        {
             return three_fields([a, b, c], ' ');
         }
         [N(year), Word("年" | "년"), N(month), Word("月" | "월"), N(day)] if year.digits == 4 => {
