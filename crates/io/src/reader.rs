@@ -102,13 +102,14 @@ impl Reader {
     /// features is a header, even if they are numbers.
     pub fn for_model(mut self, schema: &Schema) -> Self {
         self.hints.expected_names = schema.header_names();
+        self.hints.expected_indices = schema.0.sparse;
         let is_sparse = schema.0.sparse.is_some();
         self.hints.sparsity = if is_sparse { Sparsity::Always } else { Sparsity::Never };
         self
     }
 
-    /// Keeps the features of a LIBSVM file sparse, unless they are nearly dense. They then have no
-    /// names, and a selection can only pick among the labels.
+    /// Keeps the features of a LIBSVM file or a sparse matrix sparse, unless they are nearly dense.
+    /// They then have no names, and the targets are among the labels, or the matrix's last column.
     pub fn keep_sparse(mut self) -> Self {
         if !self.hints.version_1_rules {
             self.hints.sparsity = Sparsity::UnlessNearlyDense;
@@ -218,16 +219,18 @@ impl Reader {
 
     fn table_of(&self, source: Source, notes: &mut Vec<String>) -> Result<Table, Error> {
         let file = source.name.clone();
-        match self.parse(source, notes)? {
-            Content::Table(table) => Ok(*table),
-            Content::Matrix(matrix) => Table::of_numbers(
-                &file,
-                None,
-                matrix.into_dense(&file, self.budget)?,
-                &self.hints,
-                self.budget,
-            ),
+        let matrix = match self.parse(source, notes)? {
+            Content::Table(table) => return Ok(*table),
+            Content::Matrix(matrix) => matrix,
+        };
+
+        if let StoredMatrix::Sparse(sparse) = &matrix
+            && let Some(table) = Table::of_sparse_matrix(&file, sparse, &self.hints, self.budget)?
+        {
+            return Ok(table);
         }
+        let dense = matrix.into_dense(&file, self.budget)?;
+        Table::of_numbers(&file, None, dense, &self.hints, self.budget)
     }
 
     fn matrix_of(

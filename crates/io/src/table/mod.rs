@@ -24,6 +24,7 @@ mod records;
 mod schema;
 mod selection;
 mod sparse;
+mod sparse_matrix;
 mod times;
 mod training;
 mod typing;
