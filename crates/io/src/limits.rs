@@ -51,10 +51,13 @@ impl Budget {
 
     /// Passes if `bytes` are within the budget and the system would grant them.
     pub fn allow(self, file: &str, what: impl Display, bytes: u128) -> Result<(), Error> {
-        let reason = if bytes > u128::from(self.bytes) {
+        let is_over_limit = bytes > u128::from(self.bytes);
+        let reason = if is_over_limit && self.is_given {
             format!("the limit (--max-memory) is {}", size(self.bytes.into()))
         } else if let Some(available) = available_if_short_of(bytes) {
             format!("the system leaves only {}", size(available))
+        } else if is_over_limit {
+            format!("the default limit (--max-memory) is {}", size(self.bytes.into()))
         } else if !granted(bytes) {
             "the system does not grant that much".to_owned()
         } else {

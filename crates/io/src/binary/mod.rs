@@ -9,8 +9,10 @@ mod npz;
 mod open;
 mod pages;
 mod parquet;
+mod parquet_claims;
 mod parquet_column;
 mod sheet;
+mod shield;
 mod sparse;
 mod workbook;
 

@@ -1,8 +1,7 @@
 //! Telling the binary formats apart.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
 use super::archive::{self, Archive};
+use super::shield::shielded;
 use super::{npz, parquet, workbook};
 use crate::error::{Error, listed};
 use crate::limits::Budget;
@@ -26,20 +25,15 @@ pub(crate) fn open(
     notes: &mut Vec<String>,
 ) -> Result<Opened, Error> {
     let file = source.name.clone();
-    let open = || {
-        if parquet::recognise(&source.bytes) {
-            parts.refuse_suffix(&source.name)?;
-            parquet::read(source, hints, budget, notes).map(Box::new).map(Opened::Table)
-        } else if archive::recognise(&source.bytes) {
-            open_archive(&source, parts, hints, budget, notes)
-        } else {
-            Ok(Opened::Other(source))
-        }
-    };
-
-    // The libraries check much, but trust some of a file's counts and offsets.
-    catch_unwind(AssertUnwindSafe(open))
-        .unwrap_or_else(|_| Err(Error::new(file, "the file is damaged; write it again")))
+    if parquet::recognise(&source.bytes) {
+        parts.refuse_suffix(&file)?;
+        let table = shielded(&file, || parquet::read(source, hints, budget, notes))?;
+        Ok(Opened::Table(Box::new(table)))
+    } else if archive::recognise(&source.bytes) {
+        shielded(&file, || open_archive(&source, parts, hints, budget, notes))
+    } else {
+        Ok(Opened::Other(source))
+    }
 }
 
 fn open_archive(

@@ -5,13 +5,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::column::page::{Page, PageMetadata, PageReader};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::codec;
+use super::{codec, parquet_claims};
 
 /// The pages of one column in one row group.
 pub(super) struct Pages {
@@ -19,6 +19,9 @@ pub(super) struct Pages {
     codec: Compression,
     /// What is left of the size that the column claims, which was checked against the limits.
     bytes_left: usize,
+    rows: usize,
+    /// Whether a value may be missing, so that a page starts with a level for each row.
+    has_levels: bool,
 }
 
 impl Pages {
@@ -39,6 +42,8 @@ impl Pages {
             )?,
             codec: chunk.compression(),
             bytes_left: chunk.uncompressed_size().try_into()?,
+            rows,
+            has_levels: chunk.column_descr().max_def_level() > 0,
         })
     }
 
@@ -55,6 +60,23 @@ impl Pages {
         self.bytes_left -= content.len() - plain;
         *buffer = content.into();
         Ok(())
+    }
+
+    /// Passes unless an unpacked page counts more strings than its column has rows.
+    fn check_lengths(&self, page: &Page) -> Option<()> {
+        let level_bytes = match *page {
+            Page::DataPage { def_level_encoding: Encoding::RLE, ref buf, .. }
+                if self.has_levels =>
+            {
+                size_of::<u32>() + u32::from_le_bytes(*buf.first_chunk()?) as usize
+            }
+            Page::DataPage { num_values, .. } if self.has_levels => num_values.div_ceil(8) as usize,
+            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len, .. } => {
+                def_levels_byte_len as usize + rep_levels_byte_len as usize
+            }
+            _ => 0,
+        };
+        parquet_claims::check_lengths(page.buffer().get(level_bytes..)?, page.encoding(), self.rows)
     }
 }
 
@@ -86,6 +108,8 @@ impl PageReader for Pages {
                 }
             }
         }
+
+        self.check_lengths(&page).ok_or_else(|| damage("a page claims more than it holds"))?;
         Ok(Some(page))
     }
 

@@ -10,7 +10,9 @@ use serde_json::Value;
 
 use super::iso::{NANOS_IN_DAY, NANOS_IN_SECOND};
 use super::pages::damage;
+use super::parquet_claims;
 use super::parquet_column::{MICROSECOND, MILLISECOND, Meaning, ParquetFile, damaged};
+use super::shield::shielded;
 use crate::error::Error;
 use crate::expansion::Expansion;
 use crate::limits::{self, Budget};
@@ -44,6 +46,9 @@ pub(super) fn read(
     let Source { name, bytes } = source;
     let expansion = Expansion::new(bytes.len(), budget);
     let bytes = Bytes::from(bytes);
+    if parquet_claims::check_schema(&bytes).is_none() {
+        return Err(damaged(&name, damage("its footer is missing, garbled or nested too deeply")));
+    }
     let metadata = ParquetMetaDataReader::new().parse_and_finish(&bytes);
     let metadata = metadata.map_err(|cause| damaged(&name, cause))?;
     let pandas = Pandas::of(&metadata);
@@ -62,7 +67,10 @@ pub(super) fn read(
     let rows = checked_rows(&file, &fields, budget)?;
     let read_field = |field: Field| {
         let column = match field.leaf {
-            Some(leaf) => file.column(leaf, rows, pandas.meanings.get(&field.name).copied())?,
+            Some(leaf) => {
+                let meaning = pandas.meanings.get(&field.name).copied();
+                shielded(&file.name, || file.column(leaf, rows, meaning))?
+            }
             None => Column::unreadable(rows, "lists or structures".to_owned()),
         };
         Ok((field.name, column))

@@ -77,7 +77,7 @@ fn a_table_gives_the_same_data_set_from_every_format() {
     assert_eq!(csv.features.ncols(), 10);
     assert_eq!(csv.features[(0, 0)], 19_725.0);
 
-    for name in fixtures("table-", 14) {
+    for name in fixtures("table-", 16) {
         let other = dataset(&name, &selection).map_err(|error| error.to_string()).unwrap();
         assert_eq!(other.features, csv.features, "{name}");
         assert_eq!(other.targets, csv.targets, "{name}");
@@ -212,6 +212,53 @@ fn an_archive_is_held_to_the_sizes_that_it_claims() {
     assert_refused(claiming(4_000_000_000), &["expands", "512.0 MiB"]);
     assert_refused(claiming(10), &["damaged"]);
     assert_refused(claiming(2000), &["damaged"]);
+}
+
+#[test]
+fn a_parquet_file_is_held_to_the_depth_and_the_counts_that_it_claims() {
+    // A version, and a list of 100,000 groups called "a" with one child each.
+    let groups = b"\x35\x00\x18\x01a\x15\x02\x00".repeat(100_000);
+    let footer = [b"\x15\x02\x19\xfc\xa0\x8d\x06", &groups[..], b"\x00"].concat();
+    let deep = [b"PAR1", &footer[..], &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat();
+    assert_refused(table(&Reader::new(), deep), &["nested too deeply"]);
+
+    // The five cities' lengths are in blocks of 128 in 4 parts. Each run of them claims 2³⁵ − 1.
+    for (name, runs) in [("table-deltas-1.0.parquet", 1), ("table-deltas-2.0.parquet", 2)] {
+        let whole = fs::read(fixture(name)).unwrap();
+        let starts_run = |at: &usize| whole[*at..].starts_with(b"\x80\x01\x04\x05");
+        let starts: Vec<_> = (0..whole.len()).filter(starts_run).take(runs).collect();
+        assert_eq!(starts.len(), runs);
+
+        for start in starts {
+            let mut absurd = whole.clone();
+            absurd[start + 3..][..5].copy_from_slice(b"\xff\xff\xff\xff\x7f");
+            assert_refused(table(&Reader::new(), absurd), &["\"city\"", "claims more"]);
+        }
+    }
+}
+
+#[test]
+fn a_sparse_matrix_stays_sparse_as_a_table() {
+    let market = |size: &str, entries: &str| {
+        format!("%%MatrixMarket matrix coordinate real general\n{size}\n{entries}")
+    };
+    let features = "1 1 2\n3 1000000 4\n";
+    let whole = market("3 1000001 4", &format!("{features}1 1000001 7\n2 1000001 8\n"));
+
+    let notes = &mut Vec::new();
+    let training = table(&Reader::new().keep_sparse(), &whole).unwrap();
+    let data = training.dataset(&Selection::new(), notes).unwrap();
+    let rows = data.sparse_features.unwrap();
+    let entries: Vec<_> = (0..3).map(|row| Vec::from_iter(rows.row(row))).collect();
+    assert_eq!(entries, [vec![(0, 2.0)], vec![], vec![(999_999, 4.0)]]);
+    assert_eq!(data.targets.as_slice(), [7.0, 8.0, 0.0]);
+
+    let reader = Reader::new().for_model(&data.schema);
+    for new in [whole, market("3 1000000 2", features)] {
+        let inputs = table(&reader, new).unwrap().inputs(&data.schema, None, notes).unwrap();
+        assert_eq!(inputs.sparse_features.as_ref(), Some(&rows));
+    }
+    assert_refused(table(&reader, market("3 5 1", "1 1 2\n")), &["5 columns", "takes 1000000"]);
 }
 
 #[test]
