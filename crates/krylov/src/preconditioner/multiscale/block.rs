@@ -2,7 +2,7 @@
 
 use sketchmo_contraction::linalg::{Axis, Backend, Matrix, Routines, vector};
 
-use super::Covariance;
+use super::covariance::Covariance;
 use super::summary::Summary;
 
 /// Shares of the diagonal that are added to it, in turn, until rounding lets a block be factored.

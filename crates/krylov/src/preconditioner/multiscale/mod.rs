@@ -4,6 +4,7 @@
 //! from coarse to fine, in groups, and each group a `block` of a sparse inverse factor.
 
 mod block;
+mod covariance;
 mod order;
 mod patch;
 mod summary;
@@ -12,10 +13,11 @@ mod tree;
 use std::ops::ControlFlow::{self, Continue};
 
 use rayon::prelude::*;
-use sketchmo_contraction::linalg::{Backend, Matrix, Poll, SymmetricOperator, Team, check_finite};
+use sketchmo_contraction::linalg::{Matrix, Poll, SymmetricOperator, Team, check_finite};
 use sketchmo_contraction::{Description, Error, Problem};
 
 use self::block::Block;
+use self::covariance::Covariance;
 use self::order::Order;
 use self::summary::Summary;
 use self::tree::Site;
@@ -29,8 +31,6 @@ const LARGEST_BLOCK: usize = 1024;
 const WORK_PER_POLL: usize = 1 << 33;
 /// Blocks whose terms are held at once.
 const BLOCKS_AT_ONCE: usize = 512;
-/// Noise below this share of a row's variance is lost in the rounding of the kernel's entries.
-const LEAST_NOISE: f64 = 1e-12;
 
 /// Vecchia's approximation of A = K + D from coarse to fine, after crowded points are summed up.
 ///
@@ -50,21 +50,6 @@ pub struct Multiscale<'a> {
     /// This process's.
     blocks: Vec<Block>,
     description: Description,
-}
-
-/// K + D, entry by entry.
-struct Covariance<'a> {
-    kernel: &'a dyn SymmetricOperator,
-    /// K's.
-    diagonal: Vec<f64>,
-    shifts: &'a [f64],
-    backend: &'a dyn Backend,
-}
-
-impl Covariance<'_> {
-    fn noise(&self, row: usize) -> f64 {
-        self.shifts[row].max(LEAST_NOISE * self.diagonal[row])
-    }
 }
 
 impl<'a> Multiscale<'a> {

@@ -7,7 +7,7 @@
 
 use sketchmo_contraction::linalg::{Matrix, Routines, Target, vector};
 
-use super::Covariance;
+use super::covariance::Covariance;
 
 /// The most landmarks in a patch.
 const MOST_LANDMARKS: usize = 64;
@@ -18,7 +18,7 @@ const TRIAL_ROWS: usize = 160;
 /// The landmarks suffice once this many in a row have each explained less than [`LEAST_GAIN`].
 const IDLE_LANDMARKS: usize = 4;
 /// In units of the noise. It is about the largest eigenvalue of what the landmarks leave.
-const LEAST_GAIN: f64 = 0.6;
+const LEAST_GAIN: f64 = 0.3;
 
 pub(super) struct Patch {
     pub rows: Vec<usize>,
@@ -135,7 +135,7 @@ impl Factor {
         let mut column = Matrix::default();
         let mut idle = 0;
         while factor.pivots.len() < most {
-            let pivot = (0..rows.len()).max_by(|&a, &b| remaining[a].total_cmp(&remaining[b]))?;
+            let pivot = next_pivot(&remaining, idle)?;
             covariance.kernel.block(Target::Double(&mut column), rows, &[rows[pivot]]);
             let added = factor.add(pivot, column.col_mut(0))?;
 
@@ -144,7 +144,6 @@ impl Factor {
             let gain = vector::dot(added, added);
             idle = if gain < LEAST_GAIN { idle + 1 } else { 0 };
 
-            // One pivot at a far outlier gains little too, so the trace must agree.
             let trace: f64 = remaining.iter().sum();
             let has_slowed =
                 idle >= IDLE_LANDMARKS && trace <= LEAST_GAIN * factor.pivots.len() as f64;
@@ -170,4 +169,20 @@ impl Factor {
         self.pivots.push(pivot);
         Some(column)
     }
+}
+
+/// The row of which most remains, which keeps the interpolation stable. That is often an outlier,
+/// whose small gain says nothing of a crowd. So after `idle` such gains, it is a typical row instead.
+fn next_pivot(remaining: &[f64], idle: usize) -> Option<usize> {
+    if idle.is_multiple_of(IDLE_LANDMARKS) {
+        return (0..remaining.len()).max_by(|&a, &b| remaining[a].total_cmp(&remaining[b]));
+    }
+
+    // The probes lie evenly along the running sum of what remains.
+    let share = (idle % IDLE_LANDMARKS) as f64 / IDLE_LANDMARKS as f64;
+    let mut before = share * remaining.iter().sum::<f64>();
+    remaining.iter().position(|left| {
+        before -= left;
+        before < 0.0
+    })
 }

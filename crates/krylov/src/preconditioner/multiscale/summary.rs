@@ -6,7 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use sketchmo_contraction::linalg::{Matrix, Poll, Routines, Target};
 
-use super::Covariance;
+use super::covariance::Covariance;
 use super::patch::{Patch, Split};
 use super::tree::{Site, Tree};
 
