@@ -16,6 +16,7 @@ mod rows;
 mod scratch;
 mod shape;
 mod simd;
+mod source;
 mod sparse;
 
 pub use hierarchical::Hierarchical;

@@ -2,9 +2,9 @@
 
 use sketchmo_linalg::{Backend, Error, Matrix, Precision, Target, Team};
 
-use crate::hierarchical::Source;
 use crate::rows::Rows;
 use crate::simd::Level;
+use crate::source::Source;
 
 /// The rows and columns of a block of the matrix.
 #[derive(Clone, Copy)]

@@ -8,13 +8,13 @@ use super::products::{TileProduct, Weights};
 use super::sizes::TILE;
 use super::tile::{Staging, Tile};
 use super::{blocks, order};
-use crate::hierarchical::Source;
 use crate::kernel::Kernel;
 use crate::points::Points;
 use crate::product::{Block, Product};
 use crate::rows::Rows;
 use crate::shape::Shape;
 use crate::simd::Level;
+use crate::source::Source;
 
 /// The rows in a tile of a custom kernel, or of a few queries: few, to keep all threads busy.
 const SMALL_TILE: usize = 32;

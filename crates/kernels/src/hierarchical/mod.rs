@@ -20,8 +20,8 @@ use std::fmt;
 use sketchmo_linalg::{Matrix, Team, vector};
 
 use crate::points::Points;
-use crate::shape::{Metric, Shape};
-use crate::simd::Level;
+use crate::shape::Metric;
+use crate::source::Source;
 use cost::Cost;
 use multipole::Multipole;
 pub(crate) use prediction::predict;
@@ -31,14 +31,6 @@ use space::Space;
 /// The error in a row of a product is about this times the accuracy times ‖x‖: most entries are far
 /// more accurate than the worst, and their errors have random signs.
 const TYPICAL_ERROR: f64 = 0.1;
-
-/// What a hierarchical product is made from.
-#[derive(Clone, Copy)]
-pub(crate) struct Source<'a> {
-    pub shape: &'a Shape,
-    pub points: &'a Points,
-    pub level: Level,
-}
 
 impl Source<'_> {
     /// The points as seen from the first, in scaled units, if few features vary.
