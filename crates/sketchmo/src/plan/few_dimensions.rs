@@ -2,14 +2,13 @@
 //!
 //! Costs are counted here as the kernels' crate counts them: in entries of a full `f64` product.
 
-use serde::{Deserialize, Serialize};
 use sketchmo_kernels::{Hierarchical, KernelMatrix};
 use sketchmo_krylov::Multiscale;
 use sketchmo_linalg::{Precision, SymmetricOperator};
 
 use super::kernel::{Planner, Profile};
 use super::named;
-use super::spec::{MethodSpec, Plan};
+use super::spec::{FewDimensionsSpec, MethodSpec, Plan};
 use crate::{Error, Family, MethodName, Options};
 
 /// With fewer rows, a tree takes a noticeable share of the time of the other methods.
@@ -35,18 +34,13 @@ const PRECONDITIONING: f64 = 0.3;
 const BLOCK_SIZES: [usize; 3] = [48, 128, 256];
 /// The RBF and Laplacian kernels screen less well, and get blocks that are this many times larger.
 const WEAK_SCREENING: usize = 2;
+/// In three dimensions a low-rank factor often takes this many times fewer steps, which the product
+/// has to make up for.
+const GAIN_IN_SPACE: f64 = 2.0;
 /// Blocks are halved to fit the memory, but not below this.
 const SMALLEST_BLOCK: usize = 32;
 /// CG may spend what a direct solve costs, and this many passes more, before that takes over.
 const GRACE_PASSES: f64 = 40.0;
-
-/// CG with the multiscale preconditioner.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct FewDimensionsSpec {
-    pub block_size: usize,
-    /// That of the steps' hierarchical product. `None` is the full product.
-    pub accuracy: Option<f64>,
-}
 
 impl FewDimensionsSpec {
     /// The memory for so many rows, where the steps' product takes `product_bytes`.
@@ -117,6 +111,9 @@ pub(crate) fn plans(
     let full_cost = geometry.full_cost * if full_is_single { SINGLE_ENTRY } else { 1.0 };
     let is_hierarchical = geometry.cost < full_cost && options.full_product != Some(true);
     let product_cost = if is_hierarchical { geometry.cost } else { full_cost };
+    if geometry.dimensions == BLOCK_SIZES.len() && GAIN_IN_SPACE * product_cost > full_cost {
+        return Ok(None);
+    }
 
     // The preconditioner.
     let Some(spec) = fitting_spec(geometry, profile, is_hierarchical) else { return Ok(None) };

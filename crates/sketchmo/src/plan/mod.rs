@@ -21,6 +21,6 @@ mod system_choices;
 mod system_cost;
 
 pub(crate) use spec::{
-    BlockSpec, DriverSpec, Form, InverseSpec, MethodSpec, Plan, PreconditionerSpec, SamplerSpec,
-    StepSpec, Storage,
+    BlockSpec, DriverSpec, FewDimensionsSpec, Form, InverseSpec, MethodSpec, Plan,
+    PreconditionerSpec, SamplerSpec, StepSpec, Storage,
 };

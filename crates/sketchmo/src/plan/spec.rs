@@ -6,7 +6,6 @@
 use serde::{Deserialize, Serialize};
 use sketchmo_linalg::Precision;
 
-use super::few_dimensions::FewDimensionsSpec;
 use super::sparse::SparseSpec;
 use crate::{BetaRule, SamplerName};
 
@@ -156,6 +155,14 @@ pub(crate) enum PreconditionerSpec {
     },
     /// The one in the options.
     Custom,
+}
+
+/// CG with the multiscale preconditioner.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FewDimensionsSpec {
+    pub block_size: usize,
+    /// That of the steps' hierarchical product. `None` is the full product.
+    pub accuracy: Option<f64>,
 }
 
 /// A low-rank factor of the kernel matrix.

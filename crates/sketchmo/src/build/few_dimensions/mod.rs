@@ -12,7 +12,8 @@ use sketchmo_linalg::{Precision, Shifted, SymmetricOperator};
 use self::product::{ALLOWED_SHARE, Goal, NearLinear};
 use super::stage::Stage;
 use crate::job::Job;
-use crate::plan::few_dimensions::{CHECK_COST, FewDimensionsSpec};
+use crate::plan::FewDimensionsSpec;
+use crate::plan::few_dimensions::CHECK_COST;
 use crate::system::KernelParts;
 use crate::{Error, Matrix, Report, Solution, Stop};
 
@@ -20,6 +21,10 @@ use crate::{Error, Matrix, Report, Solution, Stop};
 const SAMPLE_MARGIN: f64 = 2.0;
 /// The share of the tolerance that a run aims at. The rest is left for the error of its check.
 const RUN_SHARE: f64 = 1.0 - 2.5 * ALLOWED_SHARE;
+/// The same where rounding may keep the check from being as accurate as that needs.
+const WARY_RUN_SHARE: f64 = 0.5;
+/// The finest product is off by up to this times ‖w‖ in each row.
+const ROUNDING: f64 = 1e-15;
 /// The full product may round this many times less than the finest hierarchical one.
 const FULL_PRODUCT_GAIN: f64 = 10.0;
 /// The entries of a full check between two pauses.
@@ -69,7 +74,7 @@ pub(super) fn run(
     let near_linear = Problem::symmetric(&a, problem.rhs())?;
     let near_linear = near_linear.with_backend(problem.backend()).with_team(problem.team());
 
-    stage.job.tolerance = RUN_SHARE * tolerance;
+    stage.job.tolerance = run_tolerance(tolerance, shifts);
     let mut solution = drive(stage, near_linear)?;
     stage.job.tolerance = tolerance;
     reword_notes(&mut solution.report);
@@ -80,6 +85,15 @@ pub(super) fn run(
         return Ok(solution);
     }
     go_on_in_full(stage, matrix, &solution, &mut |stage| drive(stage, problem))
+}
+
+/// What the run aims at, so that its residual and the error of its check meet `tolerance` together.
+fn run_tolerance(tolerance: f64, shifts: &[f64]) -> f64 {
+    // ‖w‖ is at most ‖b‖/λ.
+    let ridge = shifts.iter().copied().fold(f64::INFINITY, f64::min);
+    let worst_rounding = ROUNDING * (shifts.len() as f64).sqrt() / ridge;
+    let may_round = worst_rounding > ALLOWED_SHARE * tolerance;
+    tolerance * if may_round { WARY_RUN_SHARE } else { RUN_SHARE }
 }
 
 fn reword_notes(report: &mut Report) {
@@ -102,8 +116,7 @@ fn confirm(
 
     let is_sure = residual + error <= tolerance;
     if is_sure {
-        report.stop = Stop::Converged;
-        report.notes.retain(|_| residual <= RUN_SHARE * tolerance);
+        accept(report);
     }
     let was_cut_short = matches!(report.stop, Stop::BudgetSpent | Stop::Interrupted);
     let is_in_doubt = !is_sure && error > ALLOWED_SHARE * tolerance;
@@ -126,11 +139,19 @@ fn confirm(
     report.relative_residual = exact;
     report.residual_check = ResidualCheck::Exact;
 
-    if exact <= tolerance && !report.converged() {
+    if exact <= tolerance {
+        accept(report);
+        return Ok(true);
+    }
+    Ok(!report.converged() && !is_in_reach)
+}
+
+/// Calls a run converged that has met the caller's tolerance, even if not its own stricter one.
+fn accept(report: &mut Report) {
+    if !report.converged() {
         report.stop = Stop::Converged;
         report.notes.clear();
     }
-    Ok(exact <= tolerance || !(report.converged() || is_in_reach))
 }
 
 /// b − Ax, in strips between which the job can be stopped. Collective.
