@@ -5,6 +5,7 @@ mod extensions;
 mod hard_fits;
 mod hard_systems;
 mod kernel_ridge;
+mod maps;
 mod resume;
 mod shapes;
 mod team;

@@ -30,7 +30,7 @@ fn interrupt(run: Run<'_>, iterations: u64) -> Snapshot {
     saved.unwrap_or_else(|| panic!("no checkpoint from {report:?}"))
 }
 
-fn assert_resumes(run: Run<'_>) {
+pub(super) fn assert_resumes(run: Run<'_>) {
     let (expected, whole) = run(Control::new()).unwrap();
     assert!(whole.iterations > 1, "{whole:?}");
     for iterations in [1, whole.iterations.div_ceil(3), whole.iterations - 1] {

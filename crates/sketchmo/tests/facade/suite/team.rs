@@ -13,7 +13,7 @@ use super::kernel_ridge::exact;
 use super::*;
 
 /// A channel to and from each member. One that leaves early makes the others panic.
-struct Member {
+pub(super) struct Member {
     rank: usize,
     to: Vec<Sender<Vec<f64>>>,
     from: Mutex<Vec<Receiver<Vec<f64>>>>,
@@ -43,7 +43,7 @@ impl Team for Member {
     }
 }
 
-fn on_team<T: Send>(size: usize, job: impl Fn(&Member) -> T + Sync) -> Vec<T> {
+pub(super) fn on_team<T: Send>(size: usize, job: impl Fn(&Member) -> T + Sync) -> Vec<T> {
     let (mut senders, mut receivers) = (vec![Vec::new(); size], Vec::new());
     for _ in 0..size {
         let connect = |to: &mut Vec<_>| {
