@@ -225,3 +225,25 @@ fn a_hundred_thousand_rows_need_no_stored_kernel_matrix() {
     let predicted = folder.succeed("predict m new.csv");
     assert_close(&predicted.numbers(), &[2_f64.sin()], 1e-3);
 }
+
+#[test]
+fn a_map_takes_hierarchical_products_unless_a_flag_forbids_them() {
+    let folder = Folder::new();
+    let row = |i: usize| {
+        let x = (i as f64 * 0.618_034).fract();
+        let y = (i as f64 * 0.414_214).fract();
+        format!("{x},{y},{}\n", (5.0 * x).sin() * y)
+    };
+    folder.write("map.csv", format!("x,y,height\n{}", (0..8000).map(row).collect::<String>()));
+
+    let check_of = |flags: &str| {
+        let fit = format!("fit map.csv --kernel matern32 --ridge 0.01 --json {flags}");
+        folder.succeed(&fit).json()["residual_check"].clone()
+    };
+    assert_eq!(check_of("-o fast"), "sampled");
+    assert_eq!(check_of("--full-check"), "exact");
+    assert_eq!(check_of("--full-product -o full"), "exact");
+
+    let expected = folder.succeed("predict full map.csv --full-product").numbers();
+    assert_close(&folder.succeed("predict fast map.csv").numbers(), &expected, 1e-4);
+}
