@@ -229,12 +229,7 @@ fn a_hundred_thousand_rows_need_no_stored_kernel_matrix() {
 #[test]
 fn a_map_takes_hierarchical_products_unless_a_flag_forbids_them() {
     let folder = Folder::new();
-    let row = |i: usize| {
-        let x = (i as f64 * 0.618_034).fract();
-        let y = (i as f64 * 0.414_214).fract();
-        format!("{x},{y},{}\n", (5.0 * x).sin() * y)
-    };
-    folder.write("map.csv", format!("x,y,height\n{}", (0..8000).map(row).collect::<String>()));
+    folder.write("map.csv", smooth(8000));
 
     let check_of = |flags: &str| {
         let fit = format!("fit map.csv --kernel matern32 --ridge 0.01 --json {flags}");
