@@ -20,6 +20,15 @@ const WIDEST_SOLVE: usize = 128;
 const FIRST_RANK: usize = 128;
 const FIRST_COUNT: usize = 64;
 
+/// The rows in the first subset on which a probe is solved.
+pub(super) const FIRST_SUBSET: usize = 256;
+/// The most rows in one, whose factorisation cannot be interrupted and takes about a second.
+const LAST_SUBSET: usize = 4096;
+/// Subsets may take this share of the work of the solve that they stand in for.
+const SUBSET_SHARE: f64 = 0.5;
+/// The vectors of length n that the solve on a subset holds.
+const SUBSET_VECTORS: f64 = 6.0;
+
 /// How much a query is conditioned on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Effort {
@@ -80,6 +89,21 @@ impl Costs {
             None => n * n * (2.0 * queries as f64 + solves * ENTRY / 2.0),
         };
         PASSES_PER_SOLVE * passes
+    }
+
+    /// The most rows in a subset on which each of this many probes is solved. It may be 0.
+    pub fn largest_subset(&self, probes: usize) -> usize {
+        let n = self.rows as f64;
+        let is_affordable = |&count: &usize| {
+            // Sizes double, so all subsets together cost at most twice the last.
+            let k = count as f64;
+            let work = 2.0 * probes as f64 * (k * k * k / 3.0 + ENTRY * n * k / 2.0);
+            let bytes = 8.0 * self.threads.min(probes) as f64 * (k * k + SUBSET_VECTORS * n);
+            let is_cheap = work <= SUBSET_SHARE * self.solved(probes);
+            count < self.rows && count <= LAST_SUBSET && is_cheap && bytes <= self.memory as f64
+        };
+        let counts = std::iter::successors(Some(FIRST_SUBSET), |count| Some(2 * count));
+        counts.take_while(is_affordable).last().unwrap_or(0)
     }
 
     /// The queries in one solve. They take up to a quarter of the memory.

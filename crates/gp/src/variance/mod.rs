@@ -7,6 +7,7 @@ mod direct;
 mod local;
 mod search;
 mod solved;
+mod subset;
 mod surroundings;
 mod system;
 
@@ -38,8 +39,9 @@ const PRODUCT_ACCURACY: f64 = 1e-13;
 ///   conditioned on its nearest training rows and on a low-rank basis. 8 random queries are solved
 ///   exactly, and rows or rank are doubled until the deviations of 7 of them are within 1.8%. Where
 ///   that would be more work, a Cholesky factor or iterative solves give exact values.
-/// - **Cost:** one solve with 8 right-hand sides, and for each query a column of the kernel and a
-///   small Cholesky factorisation.
+/// - **Cost:** for each query a column of the kernel and a small Cholesky factorisation. The check
+///   takes a few thousand columns for each of its queries where near rows screen the far ones, and
+///   otherwise one solve with 8 right-hand sides.
 /// - **Storage:** 24·n bytes for each direction of the basis. An n × n factor only if it fits.
 ///
 /// ```

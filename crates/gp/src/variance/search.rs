@@ -12,6 +12,7 @@ use super::cost::{Costs, Effort};
 use super::direct;
 use super::local::{self, Neighbourhood};
 use super::solved::{self, Interval, Solver};
+use super::subset;
 use super::system::{System, Watch, go_on};
 
 /// Queries that are solved exactly, to check the bounds.
@@ -95,7 +96,7 @@ impl<'a> Search<'a> {
             return Continue(Stop::Converged);
         }
 
-        self.solve(&probes)?;
+        self.check(&probes)?;
         let is_check_sharp = self.checked.iter().all(|checked| checked.exact.is_narrow());
         let others: Vec<usize> = all.iter().copied().filter(|q| !probes.contains(q)).collect();
         let solved_cost = self.costs.solved(others.len());
@@ -204,6 +205,17 @@ impl<'a> Search<'a> {
             self.route = Route::Direct;
         }
         Continue(is_exact)
+    }
+
+    /// Finds the exact variances of the probes: on subsets of the rows, if that will do.
+    fn check(&mut self, probes: &[usize]) -> ControlFlow<Halt> {
+        let most_rows = self.costs.largest_subset(probes.len());
+        let found = subset::intervals(self.system, probes, most_rows, self.watch);
+        let Some(intervals) = found.map_break(Halt::Stopped)? else { return self.solve(probes) };
+
+        let solved = probes.iter().zip(intervals);
+        self.checked.extend(solved.map(|(&query, exact)| Checked { query, exact }));
+        Continue(())
     }
 
     /// Adds these queries to the checked ones.

@@ -31,6 +31,32 @@ impl Interval {
     }
 }
 
+/// What one v shows of a query's variance.
+pub(super) struct Certificate {
+    pub interval: Interval,
+    /// r.
+    pub residual: Vec<f64>,
+    /// Σrᵢ²/shiftᵢ, which is the interval's width unless that reaches below the noise.
+    pub width: f64,
+}
+
+impl Certificate {
+    /// `kv` is K·v.
+    pub fn new(system: &System<'_>, query: usize, k: &[f64], v: &[f64], kv: &[f64]) -> Self {
+        let noise = system.noise;
+        let r: Vec<f64> = (0..k.len()).map(|i| k[i] - kv[i] - system.shifts[i] * v[i]).collect();
+
+        let high = (system.prior(query) - vector::dot(k, v) - vector::dot(v, &r)).max(0.0);
+        let width: f64 = r.iter().zip(&system.shifts).map(|(r, shift)| r * r / shift).sum();
+        let interval = if width.is_finite() {
+            Interval { low: (high - width).max(0.0) + noise, high: high + noise }
+        } else {
+            Interval { low: noise, high: system.prior(query) + noise }
+        };
+        Self { interval, residual: r, width }
+    }
+}
+
 /// Solves for `queries`. `guesses` are upper bounds on their variances. Like the intervals, they
 /// include the noise.
 pub(super) fn intervals(
@@ -70,22 +96,9 @@ fn tolerance(system: &System<'_>, columns: &Matrix, variances: &[f64]) -> f64 {
 }
 
 fn certify(system: &System<'_>, queries: &[usize], columns: &Matrix, v: &Matrix) -> Vec<Interval> {
-    let noise = system.noise;
     let kv = system.multiply(v);
-
     let interval = |(place, &query): (usize, &usize)| {
-        let k = columns.col(place);
-        let v = v.col(place);
-        let residual = |i: usize| k[i] - kv[(i, place)] - system.shifts[i] * v[i];
-        let r: Vec<f64> = (0..system.size()).map(residual).collect();
-
-        let high = (system.prior(query) - vector::dot(k, v) - vector::dot(v, &r)).max(0.0);
-        let width: f64 = r.iter().zip(&system.shifts).map(|(r, shift)| r * r / shift).sum();
-        if width.is_finite() {
-            Interval { low: (high - width).max(0.0) + noise, high: high + noise }
-        } else {
-            Interval { low: noise, high: system.prior(query) + noise }
-        }
+        Certificate::new(system, query, columns.col(place), v.col(place), kv.col(place)).interval
     };
     queries.iter().enumerate().map(interval).collect()
 }

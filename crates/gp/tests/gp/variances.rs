@@ -88,6 +88,16 @@ fn neighbours_suffice_for_a_rough_kernel() -> Result<(), Error> {
 }
 
 #[test]
+fn where_near_rows_screen_the_far_ones_the_check_needs_no_solver() -> Result<(), Error> {
+    let case = Case::new(Family::Matern12, 0.5, 2, 0.01)?;
+    let refuses: Solver<'_> = &|_, _, _| Err(Error::invalid("a solve", "asked for", "spared"));
+    let bounds = case.bounds_with(TIGHT_MEMORY, refuses, None);
+    assert_eq!(bounds.stop, Stop::Converged);
+    assert!(case.median_excess(&bounds) < 0.02);
+    Ok(())
+}
+
+#[test]
 fn smooth_and_low_rank_kernels_with_little_noise_get_a_basis() -> Result<(), Error> {
     let cubic = Family::Polynomial { degree: 3.0, coef0: 1.0 };
     for (family, gamma) in [(Family::Rbf, 0.01), (cubic, 0.1)] {
