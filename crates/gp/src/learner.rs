@@ -53,7 +53,7 @@ pub struct Learner<'a> {
     batch_size: usize,
     beta: Beta,
     limits: Option<Limits>,
-    prior_spread: Option<f64>,
+    prior: Option<Prior>,
     team: &'a dyn Team,
 }
 
@@ -62,6 +62,13 @@ pub struct Learner<'a> {
 struct Limits {
     low: Vec<f64>,
     high: Vec<f64>,
+}
+
+/// A normal prior on the logarithm of each parameter.
+#[derive(Clone)]
+struct Prior {
+    centre: Vec<f64>,
+    spread: f64,
 }
 
 /// The end of a run of a [`Learner`].
@@ -99,7 +106,7 @@ impl<'a> Learner<'a> {
             batch_size: DEFAULT_BATCH_SIZE,
             beta: Beta::Simple,
             limits: None,
-            prior_spread: None,
+            prior: None,
             team: &Solo,
         }
     }
@@ -128,11 +135,11 @@ impl<'a> Learner<'a> {
         Self { limits: Some(Limits { low: low.logarithms(), high: high.logarithms() }), ..self }
     }
 
-    /// Gives the logarithm of each parameter a normal prior around its start, with this deviation.
+    /// Gives the logarithm of each parameter a normal prior around `centre`, with this deviation.
     /// That keeps a few rows from being overfitted, and has no effect on many.
     #[must_use]
-    pub fn prior(self, spread: f64) -> Self {
-        Self { prior_spread: Some(spread), ..self }
+    pub fn prior(self, centre: &Parameters, spread: f64) -> Self {
+        Self { prior: Some(Prior { centre: centre.logarithms(), spread }), ..self }
     }
 
     /// Divides the blocks among processes, which all make the same calls.
@@ -158,8 +165,8 @@ impl<'a> Learner<'a> {
         self.check(start)?;
         let beta = self.beta.value(self.batch_size)?;
 
-        let centre = start.logarithms();
-        let mut w = centre.clone();
+        let start = start.logarithms();
+        let mut w = start.clone();
         self.clamp(&mut w);
         let mut z = w.clone();
         let mut scales = Scales::new(w.len());
@@ -180,12 +187,12 @@ impl<'a> Learner<'a> {
                 Some(blocks) => self.batch_gradients(profile, &parameters, blocks, step),
                 None => self.whole_gradient(profile, &parameters),
             };
-            self.add_prior(&mut gradients, &w, &centre);
+            self.add_prior(&mut gradients, &w);
 
             // α is constant over the first half, and then falls linearly.
             let alpha = STEP_SIZE * (2.0 * (1.0 - progress)).min(1.0);
             Recursion::nesterov(alpha, beta).apply(&mut w, &mut z, &scales.descent(&gradients));
-            restore_infinite(&mut w, &mut z, &centre);
+            restore_infinite(&mut w, &mut z, &start);
             self.clamp(&mut w);
             self.clamp(&mut z);
 
@@ -217,12 +224,14 @@ impl<'a> Learner<'a> {
         self.data.check(start)?;
         Error::require(self.steps > 0, "the number of steps", 0, "at least 1")?;
         Error::require(self.batch_size > 0, "the batch size", 0, "at least 1")?;
-        if let Some(spread) = self.prior_spread {
-            Error::require(spread > 0.0, "the spread of the prior", spread, "positive")?;
+
+        let count = self.data.group_count() + 2;
+        if let Some(Prior { centre, spread }) = &self.prior {
+            Error::require(*spread > 0.0, "the spread of the prior", spread, "positive")?;
+            Error::require(centre.len() == count, "the size of the prior", centre.len(), count)?;
         }
 
         let Some(Limits { low, high }) = &self.limits else { return Ok(()) };
-        let count = self.data.group_count() + 2;
         for given in [low.len(), high.len()] {
             Error::require(given == count, "the number of bounds", given, count)?;
         }
@@ -275,12 +284,12 @@ impl<'a> Learner<'a> {
     }
 
     /// The prior's loss is (w − centre)²/(2·spread²), shared among all rows and targets.
-    fn add_prior(&self, gradients: &mut Matrix, w: &[f64], centre: &[f64]) {
-        let Some(spread) = self.prior_spread else { return };
+    fn add_prior(&self, gradients: &mut Matrix, w: &[f64]) {
+        let Some(Prior { centre, spread }) = &self.prior else { return };
         let values = (self.data.rows() * self.data.targets.ncols()) as f64;
         for member in 0..gradients.ncols() {
             for ((slope, w), centre) in gradients.col_mut(member).iter_mut().zip(w).zip(centre) {
-                if centre.is_finite() {
+                if centre.is_finite() && w.is_finite() {
                     *slope += (w - centre) / (spread * spread * values);
                 }
             }

@@ -2,6 +2,14 @@
 
 use sketchmo_linalg::Error;
 
+/// A smoother kernel starts with length scales this many times shorter than a rougher one ended with.
+/// That is about what it needs, and too short a start has no trap.
+const SHORTENING: f64 = 8.0;
+/// It starts with each length scale below this multiple of the first start's.
+const LONGEST_RESTART: f64 = 20.0;
+/// It starts with a noise above the first start's over this.
+const QUIETEST_RESTART: f64 = 100.0;
+
 /// The length scales, the signal variance and the noise variance of a Gaussian process.
 ///
 /// Gradients are taken in their logarithms, in that order.
@@ -44,6 +52,21 @@ impl Parameters {
     /// The variance of the noise on a row of weight 1.
     pub fn noise_variance(&self) -> f64 {
         self.noise_variance
+    }
+
+    /// A start for a smoother kernel, from what a rougher one learned from `first`.
+    ///
+    /// From long length scales a smooth kernel can take a short wave for noise, and never find it.
+    /// Matérn 1/2 rarely does. Whatever it has switched off is brought back within reach.
+    #[must_use]
+    pub fn restart(&self, first: &Self) -> Self {
+        let pairs = self.length_scales.iter().zip(&first.length_scales);
+        let length = |(own, first): (&f64, &f64)| (own / SHORTENING).min(LONGEST_RESTART * first);
+        Self {
+            length_scales: pairs.map(length).collect(),
+            signal_variance: self.signal_variance,
+            noise_variance: self.noise_variance.max(first.noise_variance / QUIETEST_RESTART),
+        }
     }
 
     pub(crate) fn logarithms(&self) -> Vec<f64> {

@@ -101,7 +101,7 @@ pub fn marginal_loss(
 }
 
 /// Learns from each start, and returns the parameters of least loss on rows left out, and whether
-/// every start was followed to its end.
+/// every start was followed to its end. The first start goes through Matérn 1/2 beforehand.
 #[pyfunction]
 pub fn learn(
     py: Python<'_>,
@@ -120,23 +120,25 @@ pub fn learn(
             .bounds(&parameters(&search.low)?, &parameters(&search.high)?);
 
         let mut observer = call.set_up_observer();
-        let mut outcomes = Vec::new();
-        for start in &search.starts {
-            let outcome = learner.learn(&family, &parameters(start)?, &mut |_| {
-                let seconds = clock.elapsed().as_secs_f64();
-                if seconds > search.max_seconds {
-                    ControlFlow::Break(())
-                } else {
-                    observer(seconds)
-                }
-            })?;
+        let mut watch = |_| {
+            let seconds = clock.elapsed().as_secs_f64();
+            if seconds > search.max_seconds { ControlFlow::Break(()) } else { observer(seconds) }
+        };
 
-            let was_stopped = outcome.was_stopped;
-            let score = (!was_stopped).then(|| learner.score(&family, &outcome.parameters));
-            outcomes.push((score.transpose()?.map_or(f64::INFINITY, |score| score.loss), outcome));
-            if was_stopped {
+        let starts = search.starts.iter().map(|start| parameters(start));
+        let mut starts = starts.collect::<Result<Vec<_>, _>>()?;
+        if let Some(first) = starts.first_mut().filter(|_| !matches!(family, Family::Matern12)) {
+            *first = learner.learn(&Family::Matern12, first, &mut watch)?.parameters.restart(first);
+        }
+
+        let mut outcomes = Vec::new();
+        for start in &starts {
+            let outcome = learner.learn(&family, start, &mut watch)?;
+            if outcome.was_stopped {
+                outcomes.push((f64::INFINITY, outcome));
                 break;
             }
+            outcomes.push((learner.score(&family, &outcome.parameters)?.loss, outcome));
         }
 
         let is_complete = outcomes.iter().all(|(_, outcome)| !outcome.was_stopped);
@@ -145,6 +147,12 @@ pub fn learn(
         let variances = [best.parameters.signal_variance(), best.parameters.noise_variance()];
         Ok(([best.parameters.length_scales(), &variances].concat(), is_complete))
     })
+}
+
+/// The bytes that the system leaves to this process, if it says.
+#[pyfunction]
+pub fn available_memory() -> Option<u64> {
+    sketchmo::available_memory()
 }
 
 /// Learns as `sketchmo fit --learn` does, for targets with no intercept.

@@ -30,7 +30,9 @@ mod _core {
     #[pymodule_export]
     use crate::frames::read_frame;
     #[pymodule_export]
-    use crate::gaussian_process::{check_options, deviations, learn, marginal_loss, pick_kernel};
+    use crate::gaussian_process::{
+        available_memory, check_options, deviations, learn, marginal_loss, pick_kernel,
+    };
     #[pymodule_export]
     use crate::kernel_ridge::{fit, predict, solve_regularised};
     #[pymodule_export]

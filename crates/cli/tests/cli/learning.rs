@@ -38,7 +38,9 @@ fn the_report_and_the_plot_name_what_matters_and_the_deviations_fit_the_errors()
     let learned = &report["learned"];
     let lengths = &learned["length_scales"];
     assert_eq!(learned["kernel"], report["kernel"]);
-    assert_eq!(learned["left_out_errors"].as_object().unwrap().len(), 4);
+    let errors = learned["left_out_errors"].as_object().unwrap();
+    let picked = number(&errors[learned["kernel"].as_str().unwrap()]);
+    assert!(errors.len() > 1 && errors.values().all(|error| picked <= number(error)), "{learned}");
     assert!((100.0..3000.0).contains(&number(&lengths["a"])), "{learned}");
     assert!(number(&lengths["idle"]) > 5.0 && number(&lengths["kind"]) > 0.0, "{learned}");
     assert!(lengths["fixed"].is_null());

@@ -18,6 +18,7 @@ __all__ = [
     "Call",
     "Factors",
     "__version__",
+    "available_memory",
     "check_options",
     "deviations",
     "fit",
@@ -81,6 +82,7 @@ def fit(
     ridge: float,
     options: Mapping[str, object],
 ) -> tuple[_Solved, tuple[_Floats, NDArray[np.uintp] | None] | None]: ...
+def available_memory() -> int | None: ...
 def check_options(options: Mapping[str, object]) -> None: ...
 def marginal_loss(
     call: Call, training: Training, values: list[float]

@@ -41,17 +41,23 @@ class Posterior(NamedTuple):
 def memory_limit(options: Mapping[str, Any]) -> int:
     """The bytes that stored matrices may take."""
     given = options.get("max_memory")
-    return _DEFAULT_MEMORY if given is None else int(given)
+    limit = _DEFAULT_MEMORY if given is None else int(given)
+    available = _core.available_memory()
+    return limit if available is None else min(limit, available)
 
 
 def require_memory(what: str, needed: float, options: Mapping[str, Any], cure: str = "") -> None:
     """Raises ValueError if `needed` bytes are more than the limit."""
     limit = memory_limit(options)
-    if needed > limit:
-        raise ValueError(
-            f"{what} needs {needed / 2**20:.1f} MiB of memory, but the limit is "
-            f"{limit / 2**20:.1f} MiB; raise max_memory in solver_options{cure}"
-        )
+    if needed <= limit:
+        return
+
+    is_machine_short = limit < (options.get("max_memory") or _DEFAULT_MEMORY)
+    advice = "free some memory" if is_machine_short else "raise max_memory in solver_options"
+    raise ValueError(
+        f"{what} needs {needed / 2**20:.1f} MiB of memory, but the limit is "
+        f"{limit / 2**20:.1f} MiB; {advice}{cure}"
+    )
 
 
 def bounded(

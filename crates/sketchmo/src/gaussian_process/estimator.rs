@@ -13,8 +13,10 @@ use super::standardised::{Given, Standardised};
 use crate::job::Memory;
 use crate::{Control, Fit, KernelRidge, Model, Noise, Options};
 
-/// The kernels that are tried when none is named. The best all-rounder is first, in case time ends.
-const CANDIDATES: [Family; 4] = [Family::Matern32, Family::Matern12, Family::Matern52, Family::Rbf];
+/// The kernels that are tried when none is named, from rough to smooth. Each starts from the last.
+const CANDIDATES: [Family; 4] = [Family::Matern12, Family::Matern32, Family::Matern52, Family::Rbf];
+/// Once a kernel's error is this many times the least, the smoother ones are not tried.
+const CLEARLY_WORSE: f64 = 1.01;
 /// The deviation of the prior on each logarithm: a factor of e² ≈ 7 from the start is unremarkable.
 const PRIOR_SPREAD: f64 = 2.0;
 /// The share of a limit on seconds that learning may take. The solve gets the rest.
@@ -172,16 +174,15 @@ impl GaussianProcess {
             let data = Standardised::new(&given, &groups, self.intercept)?;
             let learner = Learner::seeded(&data.observations, self.options.chosen_seed())
                 .bounds(&data.lower_bounds()?, &data.upper_bounds()?)
-                .prior(PRIOR_SPREAD)
+                .prior(&data.start()?, PRIOR_SPREAD)
                 .team(team);
 
             let (trials, stop) = self.try_kernels(&learner, &data, clock, observer)?;
-            let error = |trial: &Trial| trial.score.as_ref().map_or(f64::INFINITY, |s| s.error);
-            let best = trials.iter().min_by(|a, b| error(a).total_cmp(&error(b)));
+            let best = trials.iter().min_by(|a, b| a.error().total_cmp(&b.error()));
 
             let finished = trials.iter().filter(|trial| trial.score.is_some());
             let candidate =
-                |trial: &Trial| Candidate { family: trial.family.clone(), error: error(trial) };
+                |trial: &Trial| Candidate { family: trial.family.clone(), error: trial.error() };
             Ok(Learned {
                 candidates: finished.map(candidate).collect(),
                 stop,
@@ -228,9 +229,10 @@ impl GaussianProcess {
         clock: Instant,
         observer: Observer<'_>,
     ) -> Result<(Vec<Trial>, Stop), Error> {
-        let families = self.family.clone().map_or(CANDIDATES.to_vec(), |family| vec![family]);
+        let families = self.families();
         let deadline = self.options.max_seconds.map_or(f64::INFINITY, |all| LEARNING_SHARE * all);
-        let start = data.start()?;
+        let first_start = data.start()?;
+        let mut start = first_start.clone();
 
         let mut trials = Vec::new();
         for (place, family) in families.iter().enumerate() {
@@ -246,13 +248,37 @@ impl GaussianProcess {
             })?;
 
             let parameters = outcome.parameters;
-            let score = (!outcome.was_stopped).then(|| learner.score(family, &parameters));
-            trials.push(Trial { family: family.clone(), score: score.transpose()?, parameters });
             if outcome.was_stopped {
+                let family = self.family.clone().unwrap_or(family.clone());
+                trials.push(Trial { family, parameters, score: None });
                 return Ok((trials, stop));
+            }
+
+            start = parameters.restart(&first_start);
+            let only_gives_a_start = self.family.is_some() && place + 1 < families.len();
+            if only_gives_a_start {
+                continue;
+            }
+
+            let score = learner.score(family, &parameters)?;
+            let is_beaten = trials.iter().any(|other| score.error > CLEARLY_WORSE * other.error());
+            trials.push(Trial { family: family.clone(), parameters, score: Some(score) });
+            if is_beaten {
+                break;
             }
         }
         Ok((trials, Stop::Converged))
+    }
+
+    /// The kernels to learn, in order.
+    fn families(&self) -> Vec<Family> {
+        match &self.family {
+            None => CANDIDATES.to_vec(),
+            Some(smooth @ (Family::Matern32 | Family::Matern52 | Family::Rbf)) => {
+                vec![Family::Matern12, smooth.clone()]
+            }
+            Some(family) => vec![family.clone()],
+        }
     }
 
     fn check_memory(&self, given: &Given<'_>) -> Result<(), Error> {

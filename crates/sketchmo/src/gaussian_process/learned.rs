@@ -56,6 +56,13 @@ pub(super) struct Trial {
     pub score: Option<Score>,
 }
 
+impl Trial {
+    /// The error on rows left out, or ∞ if it was not measured.
+    pub fn error(&self) -> f64 {
+        self.score.as_ref().map_or(f64::INFINITY, |score| score.error)
+    }
+}
+
 impl Learned {
     /// Undoes the standardising. The caller fills in the account of the run.
     pub(super) fn new(trial: &Trial, data: &Standardised, groups: &[usize]) -> Result<Self, Error> {

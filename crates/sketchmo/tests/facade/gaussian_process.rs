@@ -40,6 +40,29 @@ fn noise_free_targets_get_a_smooth_kernel_and_a_tiny_ridge() -> Result<(), Error
 }
 
 #[test]
+fn a_smooth_kernel_does_not_take_a_short_wave_for_noise() -> Result<(), Error> {
+    let x = Matrix::from_fn(250, 1, |i, _| (i as f64 * 0.618_033_988_7).fract());
+    let errors = random(250, 1, 9);
+    let y = Matrix::from_fn(250, 1, |i, _| (150.0 * x[(i, 0)]).sin() + 0.1 * errors[(i, 0)]);
+
+    let learned = GaussianProcess::new().family(Family::Rbf).learn(&x, &y)?;
+    assert_near(&learned.noise_variances(), &[0.01], 0.3);
+    Ok(())
+}
+
+#[test]
+fn a_rough_target_gets_the_rough_kernel_and_spares_the_smoothest() -> Result<(), Error> {
+    let steps = random(200, 1, 4);
+    let x = Matrix::from_fn(200, 1, |i, _| i as f64);
+    let walk = Matrix::from_fn(200, 1, |i, _| steps.col(0)[..=i].iter().sum());
+
+    let learned = GaussianProcess::new().learn(&x, &walk)?;
+    assert!(matches!(learned.family, Family::Matern12), "{learned:?}");
+    assert!(learned.candidates.len() < 4, "{learned:?}");
+    Ok(())
+}
+
+#[test]
 fn units_do_not_change_what_is_learned() -> Result<(), Error> {
     let x = random(60, 2, 1);
     let y = targets(&x, 0.1);
