@@ -1,7 +1,7 @@
 """The section `gp`: learned kernels beside boosted trees and other Gaussian processes.
 
 Each contestant runs in a process of its own, as `SCRIPT --contestant NAME ROWS.npz`. GPyTorch runs
-in the Python that SKETCHMO_TORCH_PYTHON names, and is left out if that is not set.
+in the Python that SKETCHMO_TORCH_PYTHON names, or else in this one. Without either it is left out.
 """
 
 import json
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ GPYTORCH_ROWS = 2000
 ADAM_RATE = 0.1
 ADAM_STEPS = 100
 Z_OF_95 = 1.959964
+TORCH_PYTHON = "SKETCHMO_TORCH_PYTHON"
 
 OURS = "sketchmo"
 TREES = "HistGradientBoostingRegressor"
@@ -171,7 +173,9 @@ def run(name: str, rows: Rows, count: int, out: Path) -> dict[str, Any]:
     path = out / "gp-rows.npz"
     np.savez(path, rows.x[:count], rows.y[:count], rows.x_test, rows.y_test)
 
-    python = os.environ["SKETCHMO_TORCH_PYTHON"] if name == "GPyTorch" else sys.executable
+    python = sys.executable
+    if name == "GPyTorch":
+        python = os.environ.get(TORCH_PYTHON, python)
     command = [python, __file__, "--contestant", name, str(path)]
     printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     result: dict[str, Any] = json.loads(printed.splitlines()[-1])
@@ -209,7 +213,7 @@ def our_times(label: str, count: int, result: dict[str, Any]) -> list[str]:
 def section(data: Path, out: Path) -> list[Any]:
     california = split(data / "california_housing.csv")
     casp = split(data / "casp.csv")
-    has_torch = "SKETCHMO_TORCH_PYTHON" in os.environ
+    has_torch = TORCH_PYTHON in os.environ or find_spec("gpytorch") is not None
 
     accuracy = [HEADER]
     times = [["data", "rows", "learning", "solve", "deviations", "deviations over both"]]
