@@ -33,8 +33,9 @@ SIDE = np.sqrt(12)
 CHECKED_ROWS = 500
 
 HIGP_MATERN_32 = 2
-# On 4,000 of the points, this fill took HiGP 6 steps, and its default of 0 over 120.
-HIGP_RANK = 200
+# On parts of this map these took HiGP 6 or 7 steps. With its defaults it took over 120, and so it
+# can with a larger rank, at which it drops the sparse part of its preconditioner.
+HIGP_RANK = 20
 HIGP_FILL = 50
 HIGP_SECONDS = 120.0
 
