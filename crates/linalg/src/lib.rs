@@ -14,6 +14,7 @@ mod magnitudes;
 mod matrix;
 mod mixed;
 mod operator;
+mod pages;
 mod pseudoinverse;
 mod real;
 mod ridge;

@@ -4,7 +4,7 @@ use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
-use crate::{Axis, Backend, Faer, Matrix, Operator, Poll, Routines, Stopped, Storage};
+use crate::{Axis, Backend, Faer, Matrix, Operator, Poll, Routines, Stopped, Storage, pages};
 
 /// Rows in one product of a Gram matrix.
 const GRAM_ROWS: usize = 1024;
@@ -68,6 +68,7 @@ impl<'a> Tall<'a> {
         const BAND: usize = 64;
         let (_, n) = self.shape();
         let mut copy = Matrix::zeros(rows.len(), n);
+        pages::prefer_large(copy.as_mut_slice());
 
         let bands = copy.view_mut().par_row_chunks_mut(BAND).zip(rows.par_chunks(BAND));
         bands.for_each(|(mut band, rows)| {
