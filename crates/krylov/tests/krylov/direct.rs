@@ -8,7 +8,8 @@ use crate::*;
 #[test]
 fn one_step_solves_a_system_of_any_shape() -> Result<(), Error> {
     for (m, n) in [(20, 20), (30, 8), (8, 30)] {
-        let (a, b) = (random(m, n, 1), random(m, 2, 2));
+        let a = random(m, n, 1);
+        let b = random(m, 2, 2);
         let operator = sparse(&a);
         let mut direct = Direct::new(Problem::least_squares(&operator, &b)?)?;
         assert_eq!(direct.fallback(), None);
@@ -25,7 +26,8 @@ fn a_symmetric_system_is_solved_and_any_fallback_is_told() -> Result<(), Error> 
         (product(&root, &transpose(&root)), Some("shift")),
         (sum(&definite(70, 1), -1.0, &diagonal(&[1.0; 70])), Some("not positive definite")),
     ] {
-        let (b, dense) = (product(&a, &random(70, 2, 2)), Dense::new(&a));
+        let b = product(&a, &random(70, 2, 2));
+        let dense = Dense::new(&a);
         let symmetric = Symmetric::new(&dense)?;
         let mut direct = Direct::new(Problem::symmetric(&symmetric, &b)?)?;
         assert_eq!(direct.fallback().is_some(), fallback.is_some());

@@ -36,16 +36,19 @@ unsafe impl GlobalAlloc for Counting {
 }
 
 fn assert_allocation_free(method: &mut dyn Method, precision: Precision) {
-    let (b, mut work) = (method.problem().rhs().clone(), Work::default());
+    let b = method.problem().rhs().clone();
+    let mut work = Work::default();
     let before = ALLOCATIONS.get();
     method.start(&Matrix::zeros(b.nrows(), b.ncols()), &b, &mut work);
     assert!(ALLOCATIONS.get() > before, "the counter is dead");
+
     let [_, warm] = [0..60, 60..75].map(|iterations| {
         let before = ALLOCATIONS.get();
         for mut step in iterations.map(|iteration| Step::new(1, iteration)) {
             step.precision = precision;
             method.step(step, &mut work).unwrap();
         }
+
         ALLOCATIONS.get() - before
     });
     assert_eq!(warm, 0, "{:?}", method.describe());
@@ -61,9 +64,14 @@ fn under_every_driver(contraction: &dyn Contraction, precision: Precision) {
 }
 
 fn every_method(a: &dyn Operator) -> Result<(), Error> {
-    let (n, k, double) = (a.shape().0, 8, Precision::Double);
-    let (b, symmetric) = (random(n, 2, 2), Symmetric::new(a)?);
-    let (general, definite) = (Problem::equations(a, &b)?, Problem::symmetric(&symmetric, &b)?);
+    let n = a.shape().0;
+    let k = 8;
+    let double = Precision::Double;
+    let b = random(n, 2, 2);
+    let symmetric = Symmetric::new(a)?;
+    let general = Problem::equations(a, &b)?;
+    let definite = Problem::symmetric(&symmetric, &b)?;
+
     for sampler in [
         &Uniform::new(n, k)? as &dyn Sampler,
         &Weighted::diagonal(&symmetric, k)?,
@@ -77,6 +85,7 @@ fn every_method(a: &dyn Operator) -> Result<(), Error> {
         under_every_driver(&ExtendedKaczmarz::new(general, sampler, sampler)?, double);
         under_every_driver(&Sgd::new(general, sampler)?, double);
     }
+
     for sketch in [
         &Gaussian::new(n, 3)? as &dyn Sketch,
         &SparseSign::new(n, 3, 2)?,
@@ -86,6 +95,7 @@ fn every_method(a: &dyn Operator) -> Result<(), Error> {
         under_every_driver(&SketchProject::euclidean(general, sketch)?, double);
         under_every_driver(&SketchProject::normal(general, sketch)?, double);
     }
+
     let large = Uniform::new(n, 64)?;
     under_every_driver(&CoordinateDescent::new(definite, &large)?, Precision::Single);
     assert_allocation_free(&mut Cg::jacobi(definite)?, double);
@@ -95,13 +105,16 @@ fn every_method(a: &dyn Operator) -> Result<(), Error> {
 
 #[test]
 fn a_warmed_up_sequential_step_allocates_nothing() {
-    let (a, pool) = (definite(70, 1), rayon::ThreadPoolBuilder::new().num_threads(1).build());
+    let a = definite(70, 1);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
     pool.unwrap().install(|| every_method(&Dense::new(&a)).and(every_method(&sparse(&a)))).unwrap();
 }
 
 #[test]
 fn a_line_search_on_least_squares_allocates_nothing() -> Result<(), Error> {
-    let (a, b, columns) = (sparse(&definite(20, 1)), random(20, 2, 2), Uniform::new(20, 2)?);
+    let a = sparse(&definite(20, 1));
+    let b = random(20, 2, 2);
+    let columns = Uniform::new(20, 2)?;
     let descent = ColumnDescent::new(Problem::least_squares(&a, &b)?, &columns)?;
     assert_allocation_free(&mut LineSearch::new(&descent, 1)?, Precision::Double);
     Ok(())

@@ -24,7 +24,9 @@ fn drivers() -> Vec<Options> {
 fn combine(a: &Matrix, b: &Matrix, methods: &[MethodName]) {
     use SamplerName::{Gaussian, Graph, Hadamard, Neighbours, SparseSign};
     let expected = least_squares(a, b, 0.0);
-    let (tall, symmetric) = (a.nrows() > a.ncols(), *a == transpose(a));
+    let tall = a.nrows() > a.ncols();
+    let symmetric = *a == transpose(a);
+
     for &method in methods {
         for sampler in SamplerName::NAMES.iter().map(|name| name.parse().unwrap()) {
             let sketch = matches!(sampler, Gaussian | SparseSign | Hadamard);
@@ -36,6 +38,7 @@ fn combine(a: &Matrix, b: &Matrix, methods: &[MethodName]) {
                 SketchProject => symmetric || tall,
                 _ => method == Cdpp,
             };
+
             for driver in drivers() {
                 let searches = driver == driver.clone().beta(BetaRule::LineSearch);
                 let outcome = attempt(a, b, &driver.method(method).sampler(sampler));
@@ -76,7 +79,9 @@ fn every_combination_finds_the_least_norm_of_a_wide_system() {
 #[test]
 fn every_method_minimises_the_ridge_objective() {
     for (m, n) in [(30, 8), (12, 12), (8, 30)] {
-        let (a, b) = (random(m, n, 1), random(m, 2, 2));
+        let a = random(m, n, 1);
+        let b = random(m, 2, 2);
+
         for method in general_methods() {
             let options = options().method(method).block_size((method != Auto).then_some(4));
             let outcome = solve_with(&sparse(&a), &b, 3.0, &options, Control::new());
@@ -87,8 +92,10 @@ fn every_method_minimises_the_ridge_objective() {
 
 #[test]
 fn rank_mixing_and_precision_leave_the_solution_unchanged() {
-    let (a, b) = (definite(90, 1), random(90, 2, 2));
+    let a = definite(90, 1);
+    let b = random(90, 2, 2);
     let expected = eliminate(&a, &b);
+
     for method in [Cd, ChainedCd, Cdpp, Cg] {
         for (rank, mix) in [(0, false), (10, false), (500, false), (0, true), (10, true)] {
             for precision in [Precision::Single, Precision::Double] {
@@ -101,7 +108,8 @@ fn rank_mixing_and_precision_leave_the_solution_unchanged() {
 
 #[test]
 fn block_methods_give_the_same_bits_on_any_number_of_threads() {
-    let (a, b) = (definite(120, 1), random(120, 2, 2));
+    let a = definite(120, 1);
+    let b = random(120, 2, 2);
     for method in [Cd, Kaczmarz, ExtendedKaczmarz, SketchProject, Sgd, Cdpp] {
         let options = options().method(method).block_size(24).batch_size(7).max_iterations(12);
         let options = options.momentum(MomentumName::Nag);
@@ -114,7 +122,8 @@ fn block_methods_give_the_same_bits_on_any_number_of_threads() {
 
 #[test]
 fn a_setting_that_goes_unused_is_noted() {
-    let (a, b) = (definite(6, 1), random(6, 1, 2));
+    let a = definite(6, 1);
+    let b = random(6, 1, 2);
     for (options, setting) in [
         (options().method(Cg).batch_size(4), "batch size"),
         (options().method(Kaczmarz).rank(2), "rank"),
@@ -129,12 +138,15 @@ fn a_setting_that_goes_unused_is_noted() {
 
 #[test]
 fn a_very_tall_system_takes_less_than_a_pass_of_rows_unless_it_is_inconsistent() {
-    let (a, x) = (random(55_000, 20, 1), random(20, 1, 2));
-    let (by_rows, b) = (transpose(&a), product(&a, &x));
+    let a = random(55_000, 20, 1);
+    let x = random(20, 1, 2);
+    let by_rows = transpose(&a);
+    let b = product(&a, &x);
     let view = by_rows.view().transpose();
     let outcome = solve(&Dense::new(&view), &b, &options());
     assert!(outcome.as_ref().unwrap().report.rows_sampled < 10_000);
     assert_solved(outcome, &x, 1e-9);
+
     let noisy = sum(&b, 1.0, &random(55_000, 1, 3));
     let outcome = solve(&Dense::new(&view), &noisy, &options());
     assert_solved(outcome, &least_squares(&a, &noisy, 0.0), 1e-8);

@@ -28,8 +28,11 @@ fn solvers() -> Vec<Options> {
 
 #[test]
 fn duplicate_rows_without_a_ridge_are_interpolated_if_they_agree() {
-    let ((x, y), copies) = (data(40), (0..60).map(|i| i % 40).collect::<Vec<_>>());
-    let (x, y) = (rows(&x, &copies), rows(&y, &copies));
+    let (x, y) = data(40);
+    let copies = (0..60).map(|i| i % 40).collect::<Vec<_>>();
+    let x = rows(&x, &copies);
+    let y = rows(&y, &copies);
+
     for ridge in [0.0, 1e-12] {
         for options in solvers() {
             let fit = rbf(options).gamma(2.0).ridge(ridge).fit(&x, &y).unwrap();
@@ -37,13 +40,15 @@ fn duplicate_rows_without_a_ridge_are_interpolated_if_they_agree() {
             assert_close(&fit.model.predict(&x).unwrap(), &y, 1e-8);
         }
     }
+
     let notes = rbf(options()).gamma(2.0).ridge(0.0).fit(&x, &y).unwrap().report.notes;
     assert!(notes.iter().any(|note| note.contains("shift")), "{notes:?}");
 }
 
 #[test]
 fn duplicate_rows_that_disagree_stop_and_ask_for_a_larger_ridge() {
-    let (x, y) = (rows(&data(40).0, &(0..60).map(|i| i % 40).collect::<Vec<_>>()), data(60).1);
+    let x = rows(&data(40).0, &(0..60).map(|i| i % 40).collect::<Vec<_>>());
+    let y = data(60).1;
     for ridge in [0.0, 1e-12] {
         for options in solvers() {
             let report = rbf(options).gamma(2.0).ridge(ridge).fit(&x, &y).unwrap().report;
@@ -58,7 +63,8 @@ fn duplicate_rows_that_disagree_stop_and_ask_for_a_larger_ridge() {
 fn refinement_of_a_shifted_factorisation_gives_up_within_a_few_dozen_steps() {
     // Unscaled features make the entries of K about 1e18, which swallow the ridge.
     let units: Vec<f64> = (0..12).map(|j| 2000.0 * 0.3f64.powi(j)).collect();
-    let (x, y) = (product(&random(200, 12, 1), &diagonal(&units)), random(200, 1, 2));
+    let x = product(&random(200, 12, 1), &diagonal(&units));
+    let y = random(200, 1, 2);
     let cubic = KernelRidge::new("polynomial".parse().unwrap()).standardize(false);
     let report = cubic.options(options().method(Direct)).fit(&x, &y).unwrap().report;
     assert!(report.stop == Stop::Stagnated && report.iterations <= 64, "{report:?}");
@@ -68,10 +74,13 @@ fn refinement_of_a_shifted_factorisation_gives_up_within_a_few_dozen_steps() {
 fn kernel_entries_stay_exact_far_from_the_origin() {
     let far = Matrix::from_fn(40, 1, |i, _| 1e8 + i as f64);
     for x in [far, Matrix::from_fn(513, 1, |i, _| 500.0 + i as f64 / 512.0)] {
-        let (n, y) = (x.nrows(), random(x.nrows(), 1, 1));
+        let n = x.nrows();
+        let y = random(x.nrows(), 1, 1);
+
         for family in [Family::Rbf, Family::Laplacian, Family::Matern12, Family::Matern52] {
             // With unit coefficients, the predictions are columns of K.
-            let (k, picked) = (gram(&family, 1.0, &x, &x), selection(n, &[0, n / 2, n - 1]));
+            let k = gram(&family, 1.0, &x, &x);
+            let picked = selection(n, &[0, n / 2, n - 1]);
             let kernel = Kernel::new(family.clone(), &[1.0]).unwrap();
             let columns =
                 Model::new(kernel, x.clone(), picked.clone()).unwrap().predict(&x).unwrap();
@@ -97,18 +106,21 @@ fn far_from_the_data_the_prediction_is_the_mean() {
 #[test]
 fn a_constant_feature_changes_nothing_and_a_constant_target_is_its_own_fit() {
     let (x, y) = data(50);
-    let expected = exact((&Family::Rbf, 0.3, 1.0), (&x, &y), &x);
+    let expected = exact(&Family::Rbf, 0.3, 1.0, &x, &y, &x);
     let x = Matrix::from_fn(50, 4, |i, j| if j < 3 { x[(i, j)] } else { 0.1 });
     let constant = Matrix::column(vec![0.7; 50]);
+
     for options in solvers() {
         let predict = |x: &Matrix, y: &Matrix| {
             let fit = rbf(options.clone()).gamma(0.3).fit(x, y).unwrap();
             assert!(fit.report.converged(), "{:?}", fit.report);
             fit.model.predict(x).unwrap()
         };
+
         assert_close(&predict(&x, &y), &expected, 1e-8);
         assert_eq!(predict(&x, &constant), constant);
         assert_eq!(predict(&rows(&x, &[0]), &rows(&y, &[0])), rows(&y, &[0]));
+
         // With nothing but constant features, every prediction is the mean.
         let counting = Matrix::from_fn(50, 1, |i, _| i as f64);
         assert_close(&predict(&constant, &counting), &Matrix::column(vec![24.5; 50]), 1e-8);
@@ -120,7 +132,7 @@ fn default_settings_are_as_close_to_a_direct_solve_as_the_tolerance_implies() {
     // The fitted values are K(K + I)⁻¹y, so their error is at most the residual.
     let (x, y) = data(1000);
     let fit = rbf(options().tolerance(None)).fit(&x, &y).unwrap();
-    let expected = exact((&Family::Rbf, 1.0 / 3.0, 1.0), (&x, &y), &x);
+    let expected = exact(&Family::Rbf, 1.0 / 3.0, 1.0, &x, &y, &x);
     assert_close(&fit.model.predict(&x).unwrap(), &expected, 1e-6);
 }
 
@@ -137,12 +149,15 @@ fn equal_bandwidths_give_the_bits_and_the_passes_of_one() {
 
 #[test]
 fn the_reported_passes_count_the_calls_of_a_users_kernel() {
-    let (n, calls) = (200, Arc::new(AtomicU64::new(0)));
-    let (counter, (x, y)) = (calls.clone(), data(n));
+    let n = 200;
+    let calls = Arc::new(AtomicU64::new(0));
+    let counter = calls.clone();
+    let (x, y) = data(n);
     let family = Family::Custom(Arc::new(move |x: &[f64], y: &[f64]| {
         counter.fetch_add(1, Ordering::Relaxed);
         (-x.iter().zip(y).map(|(x, y)| (x - y).abs()).sum::<f64>()).exp()
     }));
+
     for options in solvers() {
         // Too little memory to store K, so that every entry touched is a call.
         let options = options.max_memory(390_000).tolerance(1e-4).threads(1);
@@ -158,10 +173,13 @@ fn a_value_that_is_not_finite_is_an_error() {
     let spoil = |a: &Matrix| {
         Matrix::from_fn(10, a.ncols(), |i, j| if i == 7 { f64::NAN } else { a[(i, j)] })
     };
-    let (estimator, weights) = (rbf(options()), spoil(&Matrix::column(vec![1.0; 10])));
+
+    let estimator = rbf(options());
+    let weights = spoil(&Matrix::column(vec![1.0; 10]));
     for outcome in [estimator.fit(&spoil(&x), &y), estimator.fit(&x, &spoil(&y))] {
         assert!(matches!(outcome, Err(Error::NotFinite { row: 7, .. })));
     }
+
     assert!(estimator.fit_with(&x, &y, Some(weights.col(0)), Control::new()).is_err());
     assert!(estimator.fit(&x, &y).unwrap().model.predict(&spoil(&x)).is_err());
     assert!(estimator.ridge(f64::NAN).fit(&x, &y).is_err());

@@ -14,22 +14,27 @@ fn says(report: &Report, words: &str) -> bool {
 /// Fails unless the report's residual is that of the solution.
 #[track_caller]
 fn assert_honest(a: &Matrix, b: &Matrix, solution: &Solution) {
-    let (relative, report) = (error(&product(a, &solution.x), b), &solution.report);
+    let relative = error(&product(a, &solution.x), b);
+    let report = &solution.report;
     let gap = (report.relative_residual - relative).abs();
     assert!(gap <= 1e-3 * relative + 2e-15, "{relative:e} against {report:?}");
 }
 
 #[test]
 fn a_zero_right_hand_side_gives_zero_from_any_start() {
-    let (a, start, zero) = (definite(6, 1), random(6, 2, 2), Matrix::zeros(6, 2));
+    let a = definite(6, 1);
+    let start = random(6, 2, 2);
+    let zero = Matrix::zeros(6, 2);
     let mut half = random(6, 2, 3);
     half.col_mut(0).fill(0.0);
+
     for options in methods().map(|method| options().method(method)) {
         for control in [Control::new(), Control::new().start(&start)] {
             let Solution { x, report, .. } =
                 solve_with(&dense(&a), &zero, 0.0, &options, control).unwrap();
             assert!(x == zero && report.converged() && report.relative_residual == 0.0);
         }
+
         let outcome = solve_with(&dense(&a), &half, 0.0, &options, Control::new().start(&start));
         assert_eq!(outcome.as_ref().unwrap().x.col(0), [0.0; 6]);
         assert_solved(outcome, &eliminate(&a, &half), 1e-8);
@@ -39,13 +44,16 @@ fn a_zero_right_hand_side_gives_zero_from_any_start() {
 #[test]
 fn zero_rows_columns_and_blocks_are_solved_around() {
     let spread = selection(9, &[1, 2, 5, 8]);
-    let (core, b) = (definite(4, 1), random(4, 1, 2));
+    let core = definite(4, 1);
+    let b = random(4, 1, 2);
     let a = product(&product(&spread, &core), &transpose(&spread));
     let expected = product(&spread, &eliminate(&core, &b));
+
     for method in methods() {
         for block_size in [None, Some(1), Some(3)] {
-            let (options, b) =
-                (options().method(method).block_size(block_size), product(&spread, &b));
+            let options = options().method(method).block_size(block_size);
+            let b = product(&spread, &b);
+
             for mut outcome in [attempt(&a, &b, &options), solve(&sparse(&a), &b, &options)] {
                 if method == SketchProject {
                     // A sketch mixes all coordinates, and the A-norm leaves the unused ones free.
@@ -62,7 +70,8 @@ fn zero_rows_columns_and_blocks_are_solved_around() {
 fn the_zero_matrix_gives_zero() {
     for (m, n) in [(3, 3), (4, 2), (2, 4)] {
         for method in methods().filter(|&method| m == n || !matches!(method, Cg | ChainedCd)) {
-            let (a, b) = (Matrix::zeros(m, n), random(m, 1, 1));
+            let a = Matrix::zeros(m, n);
+            let b = random(m, 1, 1);
             let solution = attempt(&a, &b, &options().method(method)).unwrap();
             assert_eq!(solution.x, Matrix::zeros(n, 1));
             assert!(method != Auto || solution.report.converged());
@@ -72,8 +81,10 @@ fn the_zero_matrix_gives_zero() {
 
 #[test]
 fn an_inconsistent_system_gets_least_squares_and_kaczmarz_says_why_it_stalls() {
-    let (a, b) = (Matrix::column(vec![1.0, 1.0]), Matrix::column(vec![0.0, 1.0]));
+    let a = Matrix::column(vec![1.0, 1.0]);
+    let b = Matrix::column(vec![0.0, 1.0]);
     assert_solved(attempt(&a, &b, &options()), &Matrix::column(vec![0.5]), 1e-12);
+
     for (a, b) in [(a, b), (random(60, 5, 1), random(60, 1, 2))] {
         for (method, block_size) in [(Kaczmarz, 1), (Kaczmarz, 32), (Sgd, 1)] {
             let options = options().method(method).block_size(block_size);
@@ -91,9 +102,11 @@ fn a_rank_deficient_system_gets_the_least_squares_solution_of_least_norm() {
     let factors = [(30, 4, 12), (12, 4, 12), (8, 4, 30), (400, 30, 200), (500, 30, 500)]
         .map(|(m, rank, n)| (random(m, rank, 1), random(rank, n, 2)));
     for (left, right) in factors.into_iter().chain([(repeated, random(3, 20, 2))]) {
-        let (a, b) = (product(&left, &right), random(left.nrows(), 1, 3));
+        let a = product(&left, &right);
+        let b = random(left.nrows(), 1, 3);
         let expected = least_squares(&right, &least_squares(&left, &b, 0.0), 0.0);
         assert_solved(attempt(&a, &b, &options()), &expected, 1e-7);
+
         // With no room for a factorisation.
         let tight = options().max_memory(100 * (a.nrows() + a.ncols()) as u64);
         assert_solved(attempt(&a, &b, &tight), &expected, 1e-7);
@@ -117,7 +130,9 @@ fn a_large_singular_laplacian_gets_the_solution_of_least_norm() {
 #[test]
 fn blocks_and_batches_of_any_size_fit_any_matrix() {
     for (n, k, m) in [(1, 1, 1), (1, 8, 4), (5, 99, 1), (5, 3, 8), (10, 3, 1)] {
-        let (a, b) = (definite(n, 1), random(n, 1, 2));
+        let a = definite(n, 1);
+        let b = random(n, 1, 2);
+
         for method in methods() {
             for sampler in [None, Some(SamplerName::Sweeps), Some(SamplerName::Partition)] {
                 let options = options().method(method).sampler(sampler).block_size(k).batch_size(m);
@@ -131,7 +146,8 @@ fn blocks_and_batches_of_any_size_fit_any_matrix() {
 
 #[test]
 fn a_budget_of_one_iteration_makes_exactly_one_update() {
-    let (a, b) = (diagonal(&[2.0; 8]), Matrix::column(vec![1.0; 8]));
+    let a = diagonal(&[2.0; 8]);
+    let b = Matrix::column(vec![1.0; 8]);
     for method in [Cd, Kaczmarz, Sgd, Cdpp, ChainedCd] {
         let options = options().method(method).block_size(1).max_iterations(1);
         let Solution { x, report, .. } = attempt(&a, &b, &options).unwrap();
@@ -139,6 +155,7 @@ fn a_budget_of_one_iteration_makes_exactly_one_update() {
         assert!(moved.len() == 1 && (moved[0] - 0.5).abs() < 1e-15, "{method}: {moved:?}");
         assert_eq!((report.stop, report.iterations), (Stop::BudgetSpent, 1));
     }
+
     for method in methods() {
         let options = options().method(method).max_iterations(1);
         assert_eq!(
@@ -153,9 +170,11 @@ fn a_tolerance_below_rounding_stagnates_soon_with_the_best_residual() {
     let hilbert = Matrix::from_fn(12, 12, |i, j| 1.0 / (i + j + 1) as f64);
     for (a, reachable) in [(hilbert, 1e-7), (definite(12, 1), 1e-13)] {
         let b = product(&a, &random(12, 1, 2));
+
         for method in methods().filter(|&method| method != Sgd) {
             let solution = attempt(&a, &b, &options().method(method).tolerance(1e-20)).unwrap();
             let report = &solution.report;
+
             // Rounding may happen to leave no residual at all.
             assert!(
                 report.stop == Stop::Stagnated || report.relative_residual == 0.0,
@@ -169,8 +188,10 @@ fn a_tolerance_below_rounding_stagnates_soon_with_the_best_residual() {
 
 #[test]
 fn too_much_momentum_diverges_soon_unless_the_method_is_automatic() {
-    let (a, b) = (definite(40, 1), random(40, 1, 2));
+    let a = definite(40, 1);
+    let b = random(40, 1, 2);
     let reckless = options().block_size(2).batch_size(1).beta(BetaRule::Fixed(0.999));
+
     for method in [Cd, Kaczmarz, SketchProject, ExtendedKaczmarz] {
         let solution = attempt(&a, &b, &reckless.clone().method(method)).unwrap();
         let report = &solution.report;
@@ -178,6 +199,7 @@ fn too_much_momentum_diverges_soon_unless_the_method_is_automatic() {
         assert!(report.iterations < 2000 && report.relative_residual <= 1.0, "{report:?}");
         assert_honest(&a, &b, &solution);
     }
+
     let recovered = attempt(&a, &b, &reckless);
     assert!(says(&recovered.as_ref().unwrap().report, "diverged"));
     assert_solved(recovered, &eliminate(&a, &b), 1e-8);
@@ -190,6 +212,7 @@ fn a_graded_diagonal_reports_its_true_residual() {
     for method in methods() {
         let solution = attempt(&a, &b, &options().method(method).max_passes(2000.0)).unwrap();
         assert_honest(&a, &b, &solution);
+
         let ignores_scales = !matches!(method, Sgd | Lsmr | SketchProject);
         assert!(solution.report.converged() || !ignores_scales, "{:?}", solution.report);
     }
@@ -197,12 +220,16 @@ fn a_graded_diagonal_reports_its_true_residual() {
 
 #[test]
 fn scaling_a_system_scales_its_solution() {
-    let (a, b) = (definite(10, 1), random(10, 1, 2));
+    let a = definite(10, 1);
+    let b = random(10, 1, 2);
     let scales = [1e-300, 1e-150, 1e-49, 1e49, 1e150, 1e300];
     let pairs = scales.into_iter().flat_map(|scale| [(scale, scale), (scale, 1.0), (1.0, scale)]);
+
     for (of_a, of_b) in pairs {
         let expected = scaled(&eliminate(&a, &b), of_b / of_a);
-        let (a, b) = (scaled(&a, of_a), scaled(&b, of_b));
+        let a = scaled(&a, of_a);
+        let b = scaled(&b, of_b);
+
         for method in methods() {
             let options = options().method(method).block_size((method != Auto).then_some(4));
             let outcome = attempt(&a, &b, &options);
@@ -221,7 +248,9 @@ fn a_solution_beyond_the_range_of_f64_is_an_error() {
 
 #[test]
 fn the_units_of_the_columns_do_not_change_a_least_squares_fit() {
-    let (plain, b, units) = (random(30, 3, 1), random(30, 1, 2), diagonal(&[1e-12, 1.0, 1e12]));
+    let plain = random(30, 3, 1);
+    let b = random(30, 1, 2);
+    let units = diagonal(&[1e-12, 1.0, 1e12]);
     let mut outcome = attempt(&product(&plain, &units), &b, &options());
     let x = &mut outcome.as_mut().unwrap().x;
     *x = product(&units, x);
@@ -240,6 +269,7 @@ fn an_indefinite_matrix_breaks_cd_and_cg_down_but_not_the_default() {
     ] {
         // For the first two, the curvature along b is exactly 0.
         let b = Matrix::from_fn(a.nrows(), 1, |i, _| f64::from(i == 0 || a[(i, i)] < 0.0));
+
         for (method, k) in
             [(Cg, 1), (Cd, 1), (Cd, 8), (Cdpp, 1), (ChainedCd, 1), (SketchProject, 2)]
         {
@@ -247,6 +277,7 @@ fn an_indefinite_matrix_breaks_cd_and_cg_down_but_not_the_default() {
             let told = report.stop == Stop::Breakdown && says(&report, "not positive definite");
             assert!(told, "{:?}: {report:?}", &a.as_slice()[..4]);
         }
+
         assert_solved(attempt(&a, &b, &options()), &eliminate(&a, &b), 1e-8);
     }
 }
@@ -254,7 +285,8 @@ fn an_indefinite_matrix_breaks_cd_and_cg_down_but_not_the_default() {
 #[test]
 fn an_entry_that_is_not_finite_is_an_error_with_its_place() {
     for bad in [f64::NAN, f64::INFINITY] {
-        let (a, b) = (definite(4, 1), random(4, 2, 2));
+        let a = definite(4, 1);
+        let b = random(4, 2, 2);
         let [bad_a, bad_b] = [&a, &b].map(|good| {
             Matrix::from_fn(
                 4,
@@ -262,6 +294,7 @@ fn an_entry_that_is_not_finite_is_an_error_with_its_place() {
                 |i, j| if (i, j) == (2, 1) { bad } else { good[(i, j)] },
             )
         });
+
         for outcome in [
             attempt(&bad_a, &b, &options()),
             attempt(&a, &bad_b, &options()),
@@ -269,6 +302,7 @@ fn an_entry_that_is_not_finite_is_an_error_with_its_place() {
         ] {
             assert!(matches!(outcome, Err(Error::NotFinite { row: 2, column: 1, .. })));
         }
+
         assert!(solve_with(&dense(&a), &b, bad, &options(), Control::new()).is_err());
         assert!(attempt(&a, &b, &options().tolerance(bad)).is_err());
     }
@@ -276,22 +310,26 @@ fn an_entry_that_is_not_finite_is_an_error_with_its_place() {
 
 #[test]
 fn a_factorisation_too_large_for_memory_is_refused_and_the_default_avoids_it() {
-    let (a, b) = (tridiagonal(100_000, 4.0), vec![1.0; 100_000]);
+    let a = tridiagonal(100_000, 4.0);
+    let b = vec![1.0; 100_000];
     let refusal = solve(&a, &b, &options().method(Direct));
     assert!(matches!(refusal, Err(Error::Memory { needed: 80_000_000_000.., .. })));
+
     // Far from the ends, 4x − x − x = 1.
     assert!((solve(&a, &b, &options()).unwrap().x[(50_000, 0)] - 0.5).abs() < 1e-9);
 }
 
 #[test]
 fn an_observer_sees_the_iterate_in_the_callers_units() {
-    let (a, b) = (scaled(&random(8, 20, 1), 1e80), scaled(&random(8, 1, 2), 1e-30));
+    let a = scaled(&random(8, 20, 1), 1e80);
+    let b = scaled(&random(8, 1, 2), 1e-30);
     for method in general_methods() {
         let mut last = Matrix::default();
         let mut keep = |progress: &Progress<'_>| {
             last = progress.solution().into_owned();
             ControlFlow::Continue(())
         };
+
         let control = Control::new().observer(&mut keep);
         let solution =
             solve_with(&dense(&a), &b, 1e160, &options().method(method), control).unwrap();

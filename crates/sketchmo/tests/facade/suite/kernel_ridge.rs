@@ -14,12 +14,15 @@ fn cauchy(x: &[f64], y: &[f64]) -> f64 {
 
 /// The kernel between the rows of `x` and those of `y`.
 pub(super) fn gram(family: &Family, gamma: f64, x: &Matrix, y: &Matrix) -> Matrix {
-    let (x, y) = (transpose(x), transpose(y));
+    let x = transpose(x);
+    let y = transpose(y);
     Matrix::from_fn(x.ncols(), y.ncols(), |i, j| {
         let pairs = || x.col(i).iter().zip(y.col(j));
         let squares: f64 = pairs().map(|(x, y)| (x - y) * (x - y)).sum();
-        let (r, dot) = (gamma * squares.sqrt(), || pairs().map(|(x, y)| x * y).sum::<f64>());
-        let (r3, r5) = (3f64.sqrt() * r, 5f64.sqrt() * r);
+        let r = gamma * squares.sqrt();
+        let dot = || pairs().map(|(x, y)| x * y).sum::<f64>();
+        let r3 = 3f64.sqrt() * r;
+        let r5 = 5f64.sqrt() * r;
         match family {
             Family::Rbf => (-gamma * squares).exp(),
             Family::Laplacian => (-gamma * pairs().map(|(x, y)| (x - y).abs()).sum::<f64>()).exp(),
@@ -35,8 +38,11 @@ pub(super) fn gram(family: &Family, gamma: f64, x: &Matrix, y: &Matrix) -> Matri
 
 /// The predictions at `queries` of the exact fit, with standardised features and an intercept.
 pub(super) fn exact(
-    (family, gamma, ridge): (&Family, f64, f64),
-    (x, y): (&Matrix, &Matrix),
+    family: &Family,
+    gamma: f64,
+    ridge: f64,
+    x: &Matrix,
+    y: &Matrix,
     queries: &Matrix,
 ) -> Matrix {
     let n = x.nrows();
@@ -45,10 +51,12 @@ pub(super) fn exact(
         let centre = mean(x.col(j));
         (centre, mean(&x.col(j).iter().map(|x| (x - centre).powi(2)).collect::<Vec<_>>()).sqrt())
     };
+
     let moments: Vec<_> = (0..x.ncols()).map(moments).collect();
     let [x, queries] = [x, queries].map(|x| {
         Matrix::from_fn(x.nrows(), x.ncols(), |i, j| (x[(i, j)] - moments[j].0) / moments[j].1)
     });
+
     let means = |count| Matrix::from_fn(count, y.ncols(), |_, j| mean(y.col(j)));
     let k = sum(&gram(family, gamma, &x, &x), 1.0, &diagonal(&vec![ridge; n]));
     let weights = eliminate(&k, &sum(y, -1.0, &means(n)));
@@ -62,9 +70,11 @@ fn estimator(family: &Family, options: Options) -> KernelRidge {
 fn every_kernel_agrees(n: usize, settings: &[Options]) {
     let names = ["rbf", "laplacian", "matern12", "matern32", "matern52", "polynomial", "linear"];
     let families = names.into_iter().map(|name| name.parse().unwrap());
-    let ((x, y), queries) = (data(n), random(50, 3, 9));
+    let (x, y) = data(n);
+    let queries = random(50, 3, 9);
+
     for family in families.chain([Family::Custom(Arc::new(cauchy))]) {
-        let expected = exact((&family, GAMMA, 0.1), (&x, &y), &queries);
+        let expected = exact(&family, GAMMA, 0.1, &x, &y, &queries);
         for options in settings {
             let fit = estimator(&family, options.clone()).fit(&x, &y).unwrap();
             let error = error(&fit.model.predict(&queries).unwrap(), &expected);
@@ -103,13 +113,16 @@ fn neighbour_blocks_halve_the_iterations_of_the_factor_alone() {
         assert!(report.converged(), "{report:?}");
         report.iterations
     };
+
     assert!(2 * iterations(MethodName::NeighbourCg) < iterations(MethodName::Cg));
 }
 
 #[test]
 fn every_method_fits_the_same_model() {
-    let ((x, y), queries) = (data(60), random(20, 3, 9));
-    let expected = exact((&Family::Rbf, 2.0, 1.0), (&x, &y), &queries);
+    let (x, y) = data(60);
+    let queries = random(20, 3, 9);
+    let expected = exact(&Family::Rbf, 2.0, 1.0, &x, &y, &queries);
+
     for method in super::kernel_methods() {
         let estimator = KernelRidge::new(Family::Rbf).gamma(2.0);
         let estimator = estimator.options(options().method(method).max_passes(1e5));
@@ -129,6 +142,7 @@ fn iterations_halve_as_the_batch_doubles_with_momentum_and_not_without() {
         assert!(fit.report.converged());
         fit.report.iterations as f64
     };
+
     for momentum in [MomentumName::Nag, MomentumName::Hbm] {
         let counts = [1, 2, 4, 8].map(|batch_size| iterations(batch_size, momentum));
         assert!(
@@ -136,16 +150,19 @@ fn iterations_halve_as_the_batch_doubles_with_momentum_and_not_without() {
             "{counts:?}"
         );
     }
+
     assert!(iterations(8, MomentumName::None) > 0.7 * iterations(1, MomentumName::None));
 }
 
 #[test]
 fn a_row_of_weight_w_counts_as_w_rows() {
-    let ((x, y), queries) = (data(80), random(20, 3, 9));
+    let (x, y) = data(80);
+    let queries = random(20, 3, 9);
     let weights: Vec<f64> = (0..80).map(|i| (i % 4) as f64).collect();
     let copies: Vec<usize> = (0..80).flat_map(|i| vec![i; i % 4]).collect();
-    let repeated = (&rows(&x, &copies), &rows(&y, &copies));
-    let expected = exact((&Family::Rbf, GAMMA, 0.1), repeated, &queries);
+    let expected =
+        exact(&Family::Rbf, GAMMA, 0.1, &rows(&x, &copies), &rows(&y, &copies), &queries);
+
     for method in [MethodName::Auto, MethodName::Cd, MethodName::Cg, MethodName::ChainedCd] {
         let estimator = estimator(&Family::Rbf, options().method(method));
         let fit = estimator.fit_with(&x, &y, Some(&weights), Control::new()).unwrap();
@@ -155,12 +172,14 @@ fn a_row_of_weight_w_counts_as_w_rows() {
 
 #[test]
 fn a_vanishing_weight_drops_its_row_and_keeps_the_preconditioner() {
-    let ((x, y), queries) = (data(300), random(20, 3, 9));
+    let (x, y) = data(300);
+    let queries = random(20, 3, 9);
     let estimator = estimator(&Family::Rbf, options().method(MethodName::Cg).rank(100));
     let [dropped, faint] = [0.0, 1e-30].map(|first| {
         let weights: Vec<f64> = (0..300).map(|i| if i == 0 { first } else { 1.0 }).collect();
         estimator.fit_with(&x, &y, Some(&weights), Control::new()).unwrap()
     });
+
     assert!(faint.report.iterations <= 2 * dropped.report.iterations, "{:?}", faint.report);
     let [dropped, faint] = [dropped, faint].map(|fit| fit.model.predict(&queries).unwrap());
     assert_close(&faint, &dropped, 1e-8);
@@ -170,22 +189,25 @@ fn a_vanishing_weight_drops_its_row_and_keeps_the_preconditioner() {
 fn a_search_scores_every_pair_and_keeps_the_best() {
     let (x, y) = data(200);
     let (train, held): (Vec<_>, Vec<_>) = (0..200).partition(|i| i % 4 > 0);
-    let ([x, queries], [y, truth]) =
-        ([rows(&x, &train), rows(&x, &held)], [rows(&y, &train), rows(&y, &held)]);
+    let [x, queries] = [rows(&x, &train), rows(&x, &held)];
+    let [y, truth] = [rows(&y, &train), rows(&y, &held)];
     let loss = |predictions: &Matrix| error(predictions, &truth);
+
     for options in [options(), options().method(MethodName::Cg).rank(40), options().rank(40)] {
-        let (estimator, grid) =
-            (estimator(&Family::Rbf, options), (&[5.0, 0.2][..], &[1e-3, 10.0, 0.1][..]));
+        let estimator = estimator(&Family::Rbf, options);
+        let grid = (&[5.0, 0.2][..], &[1e-3, 10.0, 0.1][..]);
         let search =
             estimator.search((&x, &y, None), grid, (&queries, &loss), Control::new()).unwrap();
         assert_eq!(search.trials.len(), 6);
+
         let mut least = f64::INFINITY;
         for trial in &search.trials {
-            let settings = (&Family::Rbf, trial.gamma.unwrap(), trial.ridge);
-            let expected = loss(&exact(settings, (&x, &y), &queries));
+            let gamma = trial.gamma.unwrap();
+            let expected = loss(&exact(&Family::Rbf, gamma, trial.ridge, &x, &y, &queries));
             assert!((trial.loss - expected).abs() < 1e-7, "{trial:?}");
             least = least.min(expected);
         }
+
         assert!((search.trials[search.best].loss - least).abs() < 1e-7);
         assert!((loss(&search.fit.model.predict(&queries).unwrap()) - least).abs() < 1e-7);
     }

@@ -51,7 +51,8 @@ fn assert_solved(outcome: Result<Solution, Error>, expected: &Matrix, tolerance:
 
 /// `n` points with 3 features, and two smooth targets with noise.
 fn data(n: usize) -> (Matrix, Matrix) {
-    let (x, noise) = (random(n, 3, 1), random(n, 2, 2));
+    let x = random(n, 3, 1);
+    let noise = random(n, 2, 2);
     let target = |i, j| 3.0 + x[(i, j)].sin() * x[(i, 2)] + 0.1 * noise[(i, j)];
     let y = Matrix::from_fn(n, 2, target);
     (x, y)

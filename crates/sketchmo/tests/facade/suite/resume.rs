@@ -19,10 +19,12 @@ fn interrupt(run: Run<'_>, iterations: u64) -> Snapshot {
         true => ControlFlow::Break(()),
         false => ControlFlow::Continue(()),
     };
+
     let mut save = |snapshot| {
         saved = Some(snapshot);
         ControlFlow::Continue(())
     };
+
     let control = Control::new().observer(&mut stop).checkpoints(Duration::MAX, &mut save);
     let report = run(control).unwrap().1;
     // The last check may find the iterate good enough.
@@ -36,6 +38,7 @@ pub(super) fn assert_resumes(run: Run<'_>) {
     for iterations in [1, whole.iterations.div_ceil(3), whole.iterations - 1] {
         let (x, report) = run(Control::new().resume(&interrupt(run, iterations))).unwrap();
         assert!(x == expected, "after {iterations}: {report:?} against {whole:?}");
+
         let counts = |report: &Report| (report.stop, report.iterations, report.rows_sampled);
         assert_eq!(counts(&report), counts(&whole));
     }
@@ -50,7 +53,8 @@ fn solver(a: &Matrix, options: Options) -> impl Fn(Control<'_>) -> Result<(Matri
 
 #[test]
 fn every_method_resumes_to_the_same_bits() {
-    let (square, tall) = (definite(24, 1), random(40, 10, 1));
+    let square = definite(24, 1);
+    let tall = random(40, 10, 1);
     for method in methods() {
         // A direct solve makes a second step only for a tolerance that it cannot reach.
         let tolerance = if matches!(method, Auto | Direct) { 1e-20 } else { 1e-8 };
@@ -65,7 +69,8 @@ fn every_method_resumes_to_the_same_bits() {
 
 #[test]
 fn every_driver_and_sampler_resumes_to_the_same_bits() {
-    let (a, cd) = (definite(40, 1), options().method(Cd).block_size(3).batch_size(16));
+    let a = definite(40, 1);
+    let cd = options().method(Cd).block_size(3).batch_size(16);
     for options in [
         cd.clone().beta(BetaRule::Simple).sampler(SamplerName::Sweeps),
         cd.clone().beta(BetaRule::Adaptive).sampler(SamplerName::Partition),
@@ -105,7 +110,9 @@ fn a_fit_resumes_to_the_same_bits_in_either_precision() {
 
 #[test]
 fn a_checkpoint_of_other_data_or_settings_is_refused() {
-    let (a, other, cd) = (definite(24, 1), definite(24, 2), options().method(Cd).block_size(2));
+    let a = definite(24, 1);
+    let other = definite(24, 2);
+    let cd = options().method(Cd).block_size(2);
     let snapshot = interrupt(&solver(&a, cd.clone()), 3);
     let resume = |a, options| solver(a, options)(Control::new().resume(&snapshot));
     assert!(resume(&other, cd.clone()).unwrap_err().to_string().contains("other data"));
@@ -125,6 +132,7 @@ fn a_search_that_is_stopped_after_each_trial_ends_as_an_unbroken_one() {
             let grid = (&[0.2, 2.0][..], &[10.0, 0.1][..]);
             estimator.search((&x, &y, None), grid, (&held_out, &norm), control).unwrap()
         };
+
         let whole = search(Control::new());
 
         let mut saved = None;
@@ -134,10 +142,12 @@ fn a_search_that_is_stopped_after_each_trial_ends_as_an_unbroken_one() {
                 saved = Some(snapshot);
                 ControlFlow::Break(())
             };
+
             let mut control = Control::new().checkpoints(Duration::MAX, &mut save_and_stop);
             if let Some(resumed) = &resumed {
                 control = control.resume(resumed);
             }
+
             assert_eq!(search(control).trials.len(), count);
         }
 

@@ -82,7 +82,7 @@ fn both_forms_of_the_linear_kernel_match_a_direct_solve() {
             KernelRidge::new(Family::Linear).ridge(0.3).options(options()).fit(&x, &y).unwrap();
 
         assert_eq!(fit.report.description.block_size, features.min(120));
-        let expected = exact((&Family::Linear, 1.0, 0.3), (&x, &y), &queries);
+        let expected = exact(&Family::Linear, 1.0, 0.3, &x, &y, &queries);
         assert_close(&fit.model.predict(&queries).unwrap(), &expected, 1e-9);
 
         let from_dual = product(&transpose(fit.model.points()), fit.model.coefficients());

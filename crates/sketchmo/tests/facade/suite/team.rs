@@ -31,6 +31,7 @@ impl Team for Member {
     fn sum(&self, values: &mut [f64]) {
         let parts = self.exchange(vec![values.to_vec(); self.size()]);
         assert!(parts.iter().all(|part| part.len() == values.len()), "the calls do not match");
+
         for (i, value) in values.iter_mut().enumerate() {
             *value = parts.iter().map(|part| part[i]).sum();
         }
@@ -44,17 +45,20 @@ impl Team for Member {
 }
 
 pub(super) fn on_team<T: Send>(size: usize, job: impl Fn(&Member) -> T + Sync) -> Vec<T> {
-    let (mut senders, mut receivers) = (vec![Vec::new(); size], Vec::new());
+    let mut senders = vec![Vec::new(); size];
+    let mut receivers = Vec::new();
     for _ in 0..size {
         let connect = |to: &mut Vec<_>| {
             let (sender, receiver) = channel();
             to.push(sender);
             receiver
         };
+
         receivers.push(Mutex::new(senders.iter_mut().map(connect).collect()));
     }
     std::thread::scope(|scope| {
-        let (job, ends) = (&job, senders.into_iter().zip(receivers).enumerate());
+        let job = &job;
+        let ends = senders.into_iter().zip(receivers).enumerate();
         let spawn = |(rank, (to, from))| scope.spawn(move || job(&Member { rank, to, from }));
         let members: Vec<_> = ends.map(spawn).collect();
         members.into_iter().map(|member| member.join().unwrap()).collect()
@@ -62,7 +66,8 @@ pub(super) fn on_team<T: Send>(size: usize, job: impl Fn(&Member) -> T + Sync) -
 }
 
 /// Each member gets a pool of its own, as a process has.
-fn fit(options: &Options, (x, y): &(Matrix, Matrix), control: Control<'_>) -> Result<Fit, Error> {
+fn fit(options: &Options, data: &(Matrix, Matrix), control: Control<'_>) -> Result<Fit, Error> {
+    let (x, y) = data;
     let estimator = KernelRidge::new(Family::Rbf).gamma(0.5).options(options.clone().threads(1));
     estimator.fit_with(x, y, None, control)
 }
@@ -70,8 +75,9 @@ fn fit(options: &Options, (x, y): &(Matrix, Matrix), control: Control<'_>) -> Re
 #[test]
 fn a_team_fits_the_model_of_one_process() {
     let data = data(301);
-    let expected = exact((&Family::Rbf, 0.5, 1.0), (&data.0, &data.1), &data.0);
+    let expected = exact(&Family::Rbf, 0.5, 1.0, &data.0, &data.1, &data.0);
     let blocks = |method| options().method(method).block_size(48).batch_size(4);
+
     for options in [
         blocks(Cd).beta(BetaRule::Simple),
         blocks(Cd).batch_size(2).rank(24),
@@ -89,6 +95,7 @@ fn a_team_fits_the_model_of_one_process() {
                 assert_eq!(fit.model.coefficients(), fits[0].model.coefficients());
                 assert_eq!(fit.report.passes, fits[0].report.passes);
             }
+
             assert_close(&fits[0].model.predict(&data.0).unwrap(), &expected, 1e-8);
         }
     }
@@ -100,6 +107,7 @@ fn a_team_draws_the_blocks_of_one_process() {
     for method in [Cd, Cdpp] {
         let options = options().method(method).block_size(32).batch_size(5).max_iterations(6);
         let alone = fit(&options, &data, Control::new()).unwrap().model;
+
         for fit in on_team(3, |team| fit(&options, &data, Control::new().team(team)).unwrap()) {
             assert_close(fit.model.coefficients(), alone.coefficients(), 1e-11);
         }
@@ -108,12 +116,14 @@ fn a_team_draws_the_blocks_of_one_process() {
 
 #[test]
 fn one_members_observer_stops_them_all() {
-    let (data, options) = (data(100), options().method(Cd).block_size(4).batch_size(3));
+    let data = data(100);
+    let options = options().method(Cd).block_size(4).batch_size(3);
     let reports = on_team(3, |team| {
         let mut stop = |progress: &Progress<'_>| match (team.rank, progress.iterations) {
             (1, 5) => ControlFlow::Break(()),
             _ => ControlFlow::Continue(()),
         };
+
         fit(&options, &data, Control::new().team(team).observer(&mut stop)).unwrap().report
     });
     assert!(
@@ -149,6 +159,7 @@ fn a_team_evaluates_each_held_out_row_once() {
         let search = search.unwrap();
         (search.trials[0].loss, search.fit.model.predict_shared(&held_out, team).unwrap())
     };
+
     let (loss, predictions) = on_team(1, score).remove(0);
     let calls_alone = calls.swap(0, Relaxed);
 
@@ -156,6 +167,7 @@ fn a_team_evaluates_each_held_out_row_once() {
         assert_close(&shared, &predictions, 1e-9);
         assert!((shared_loss / loss - 1.0).abs() < 1e-9);
     }
+
     assert_eq!(calls.load(Relaxed), calls_alone);
     assert!(calls_alone >= 2 * 11 * 30);
 }
