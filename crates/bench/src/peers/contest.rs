@@ -10,8 +10,9 @@ use sketchmo::linalg::Shifted;
 use sketchmo::{Kernel, Matrix};
 use sketchmo_io::{MatrixFormat, Reader};
 
+use super::process::succeed;
+use super::site::Site;
 use super::worker::{Job, Outcome};
-use super::{Peers, succeed};
 use crate::data;
 
 const TOLERANCE: f64 = 1e-6;
@@ -50,7 +51,7 @@ pub(super) enum Rows {
 
 /// A problem whose rows are stored where every contestant finds them.
 pub(super) struct Contest<'a> {
-    peers: &'a Peers,
+    site: &'a Site,
     pub title: String,
     pub job: Job,
     x: Matrix,
@@ -97,10 +98,10 @@ impl Outcome {
 
 impl<'a> Contest<'a> {
     /// Standardises the features, centres the target, and stores both for the contestants.
-    pub fn new(peers: &'a Peers, spec: Spec) -> Result<Self> {
-        let (x, y) = spec.load(&peers.data)?;
+    pub fn new(site: &'a Site, spec: Spec) -> Result<Self> {
+        let (x, y) = spec.load(&site.data)?;
         for (name, matrix) in [("x.npy", &x), ("y.npy", &y)] {
-            sketchmo_io::write_atomically(peers.out.join(name), |out| {
+            sketchmo_io::write_atomically(site.out.join(name), |out| {
                 MatrixFormat::Npy.write(out, matrix)
             })?;
         }
@@ -111,14 +112,14 @@ impl<'a> Contest<'a> {
         let shown = spec.ridge.map_or(format!("{RIDGE_PER_ROW:e}·n"), |ridge| ridge.to_string());
         let title = format!("{name}, n = {n}, {kernel}, γ = {gamma}, λ = {shown}");
         let job = Job {
-            folder: peers.out.clone(),
+            folder: site.out.clone(),
             kernel: kernel.into(),
             gamma,
             ridge,
             method: "auto".into(),
             ..Job::default()
         };
-        Ok(Self { peers, title, job, x, y })
+        Ok(Self { site, title, job, x, y })
     }
 
     /// Runs one of our methods.
@@ -133,10 +134,10 @@ impl<'a> Contest<'a> {
     /// Runs a peer, unless it says that its matrices do not fit in memory.
     pub fn peer(&self, name: &str) -> Result<Option<Outcome>> {
         let job = serde_json::to_string(&self.job)?;
-        if !self.peers.python.ask::<bool>(&format!("{name}-fits"), &job)? {
+        if !self.site.python.ask::<bool>(&format!("{name}-fits"), &job)? {
             return Ok(None);
         }
-        self.fastest(|| self.peers.python.ask(name, &job)).map(Some)
+        self.fastest(|| self.site.python.ask(name, &job)).map(Some)
     }
 
     /// Runs `method` at one rank, for at most `seconds`.

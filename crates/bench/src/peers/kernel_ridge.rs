@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use super::Peers;
 use super::contest::{Contest, Rows, Spec};
+use super::site::Site;
 use super::standings::Standings;
 use super::worker::{Job, Outcome};
 use crate::document::Block;
@@ -45,8 +45,8 @@ const NUMPY: Peer = Peer { label: "NumPy PCG, best rank", command: "numpy-pcg" }
 const SCIKIT_LEARN: Peer = Peer { label: "scikit-learn", command: "scikit-learn" };
 
 /// Runs `auto`, our other methods and the given peers on one problem.
-fn race(peers: &Peers, spec: Spec, rivals: &[Peer]) -> Result<Standings> {
-    let contest = Contest::new(peers, spec)?;
+fn race(site: &Site, spec: Spec, rivals: &[Peer]) -> Result<Standings> {
+    let contest = Contest::new(site, spec)?;
     let auto = contest.ours(&contest.job)?;
     let seconds = auto.seconds;
     let likely_rank = 3 * auto.rank.unwrap_or(0) / 2;
@@ -89,32 +89,32 @@ fn with_figure(name: &str, races: &[Standings]) -> Result<Vec<Block>> {
     Ok(blocks)
 }
 
-pub(super) fn california(peers: &Peers) -> Result<Vec<Block>> {
+pub(super) fn california(site: &Site) -> Result<Vec<Block>> {
     // A direct solve takes the same time for any ridge, so scikit-learn runs once.
     let races = [
-        race(peers, Spec { ridge: Some(0.16), ..CALIFORNIA }, &[NUMPY, SCIKIT_LEARN])?,
-        race(peers, CALIFORNIA, &[NUMPY])?,
+        race(site, Spec { ridge: Some(0.16), ..CALIFORNIA }, &[NUMPY, SCIKIT_LEARN])?,
+        race(site, CALIFORNIA, &[NUMPY])?,
     ];
     with_figure("california", &races)
 }
 
-pub(super) fn large(peers: &Peers) -> Result<Vec<Block>> {
+pub(super) fn large(site: &Site) -> Result<Vec<Block>> {
     let races = [
-        race(peers, CASP, &[NUMPY])?,
-        race(peers, IJCNN, &[NUMPY])?,
-        race(peers, Spec { rows: Rows::Random(100_000), ..COVTYPE }, &[NUMPY])?,
+        race(site, CASP, &[NUMPY])?,
+        race(site, IJCNN, &[NUMPY])?,
+        race(site, Spec { rows: Rows::Random(100_000), ..COVTYPE }, &[NUMPY])?,
     ];
     with_figure("large", &races)
 }
 
-pub(super) fn kernels(peers: &Peers) -> Result<Vec<Block>> {
-    let laplacian = race(peers, Spec { kernel: "laplacian", ..CALIFORNIA }, &[])?;
-    let matern = race(peers, Spec { kernel: "matern32", ..CASP_SAMPLE }, &[])?;
+pub(super) fn kernels(site: &Site) -> Result<Vec<Block>> {
+    let laplacian = race(site, Spec { kernel: "laplacian", ..CALIFORNIA }, &[])?;
+    let matern = race(site, Spec { kernel: "matern32", ..CASP_SAMPLE }, &[])?;
     Ok([laplacian.blocks(), matern.blocks()].concat())
 }
 
-pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
-    let contest = Contest::new(peers, CASP_SAMPLE)?;
+pub(super) fn ablation(site: &Site) -> Result<Vec<Block>> {
+    let contest = Contest::new(site, CASP_SAMPLE)?;
     let auto = contest.ours(&contest.job)?;
     let base = Job { max_seconds: Some(ABLATION_PATIENCE * auto.seconds), ..contest.job.clone() };
 
@@ -154,31 +154,31 @@ pub(super) fn ablation(peers: &Peers) -> Result<Vec<Block>> {
     Ok(standings.blocks())
 }
 
-fn default_fit(peers: &Peers, spec: Spec) -> Result<Outcome> {
-    let contest = Contest::new(peers, spec)?;
+fn default_fit(site: &Site, spec: Spec) -> Result<Outcome> {
+    let contest = Contest::new(site, spec)?;
     contest.ours(&contest.job)
 }
 
-pub(super) fn scaling(peers: &Peers) -> Result<Vec<Block>> {
+pub(super) fn scaling(site: &Site) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     for spec in [CALIFORNIA, CASP] {
         let mut by_targets = Standings::new(spec.name);
-        by_targets.add("one target", default_fit(peers, spec)?);
-        by_targets.add("ten targets", default_fit(peers, Spec { targets: 10, ..spec })?);
+        by_targets.add("one target", default_fit(site, spec)?);
+        by_targets.add("ten targets", default_fit(site, Spec { targets: 10, ..spec })?);
         blocks.extend(by_targets.blocks());
     }
 
     let mut by_rows = Standings::new("Random rows of Covtype");
     for n in [12_500, 25_000, 50_000] {
-        let outcome = default_fit(peers, Spec { rows: Rows::Random(n), ..COVTYPE })?;
+        let outcome = default_fit(site, Spec { rows: Rows::Random(n), ..COVTYPE })?;
         by_rows.add(&format!("n = {n}"), outcome);
     }
     blocks.extend(by_rows.blocks());
     Ok(blocks)
 }
 
-pub(super) fn covtype(peers: &Peers) -> Result<Vec<Block>> {
-    let contest = Contest::new(peers, COVTYPE)?;
+pub(super) fn covtype(site: &Site) -> Result<Vec<Block>> {
+    let contest = Contest::new(site, COVTYPE)?;
     let mut standings = Standings::new(&contest.title);
     standings.add("sketchmo, default", contest.ours(&contest.job)?);
     Ok(standings.blocks())

@@ -3,27 +3,27 @@
 mod contest;
 mod kernel_ridge;
 mod others;
+mod process;
 mod python;
 mod sections;
+mod site;
 mod standings;
 mod worker;
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
 use self::python::Python;
 use self::sections::Section;
+use self::site::Site;
 use crate::document::{self, Block};
 use crate::page;
 
 /// The comparisons with peers, and the measurements of our own solver that go with them.
 #[derive(Clone, Debug)]
 pub struct Peers {
-    data: PathBuf,
-    out: PathBuf,
-    python: Python,
+    site: Site,
 }
 
 impl Peers {
@@ -44,7 +44,7 @@ impl Peers {
             Some(program) => Python::given(program),
             None => Python::in_new_environment(&out.join("venv"))?,
         };
-        Ok(Self { data: data.into(), out: out.into(), python })
+        Ok(Self { site: Site { data: data.into(), out: out.into(), python } })
     }
 
     /// Measures one section and returns it as Markdown. If `page` is given, it also replaces that
@@ -59,11 +59,14 @@ impl Peers {
     /// If there is no such section, a table is missing, a contestant fails, or the page has no
     /// place marked for the section.
     pub fn run(&self, section: &str, page: Option<&Path>) -> Result<String> {
-        let mut blocks = Section::named(section)?.measure(self)?;
+        let mut blocks = Section::named(section)?.measure(&self.site)?;
         blocks.push(Block::Paragraph(format!("Machine: {}.", crate::machine::processor())));
 
         let markdown = document::markdown(&blocks);
-        page::write(&self.out.join(format!("{section}.html")), &document::html(section, &blocks))?;
+        page::write(
+            &self.site.out.join(format!("{section}.html")),
+            &document::html(section, &blocks),
+        )?;
         if let Some(page) = page {
             let begin = format!("<!-- measured: {section} -->");
             page::replace_between(page, &begin, "<!-- end -->", &format!("\n{markdown}"))?;
@@ -80,18 +83,4 @@ impl Peers {
     pub fn work(job: &str) -> Result<()> {
         worker::work(job)
     }
-}
-
-/// The standard output of a command that has to succeed.
-fn succeed(command: &mut Command) -> Result<Vec<u8>> {
-    let name = command.get_program().to_string_lossy().into_owned();
-    let output = command.output().with_context(|| format!("cannot run {name}"))?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "{name} ended with {}\n{complaint}", output.status);
-    Ok(output.stdout)
-}
-
-fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Block {
-    let rows = [header.map(str::to_string)].into_iter().chain(rows);
-    Block::Table(rows.map(Vec::from).collect())
 }

@@ -12,7 +12,7 @@ use sketchmo::sketch::Stream;
 use sketchmo::{Dense, Family, Kernel, Matrix, MethodName, Options};
 use sketchmo_io::{Reader, Selection};
 
-use super::{Peers, table};
+use super::site::{Site, table};
 use crate::document::Block;
 
 /// A task is repeated at least this often, and for at least this long. `peers.py` does the same.
@@ -27,11 +27,11 @@ struct Comparison {
     peer_seconds: f64,
 }
 
-pub(super) fn measure(peers: &Peers) -> Result<Vec<Block>> {
+pub(super) fn measure(site: &Site) -> Result<Vec<Block>> {
     let mut stream = Stream::new(0, "peers", 0);
-    let mut comparisons = kernel_products(peers, &mut stream)?;
-    comparisons.extend(tall_system(peers, &mut stream)?);
-    comparisons.push(reading(peers)?);
+    let mut comparisons = kernel_products(site, &mut stream)?;
+    comparisons.extend(tall_system(site, &mut stream)?);
+    comparisons.push(reading(site)?);
 
     let rows = comparisons.into_iter().map(|comparison| {
         [
@@ -56,7 +56,7 @@ pub(super) fn fastest(mut run: impl FnMut() -> Result<()>) -> Result<f64> {
     Ok(times.into_iter().fold(f64::INFINITY, f64::min))
 }
 
-fn kernel_products(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
+fn kernel_products(site: &Site, stream: &mut Stream) -> Result<Vec<Comparison>> {
     let n = 12_000;
     let points = Matrix::from_fn(n, 8, |_, _| stream.normal());
     let matrix = KernelMatrix::new(&Kernel::new(Family::Rbf, &[0.1])?, &points)?;
@@ -64,7 +64,7 @@ fn kernel_products(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>
     let columns = Vec::from_iter(0..n);
     let mut out = Matrix::zeros(n, 1);
 
-    let peer_seconds = peers.python.ask("product", &n.to_string())?;
+    let peer_seconds = site.python.ask("product", &n.to_string())?;
     let mut comparisons = Vec::new();
     for (name, precision) in [("f64", Precision::Double), ("f32", Precision::Single)] {
         let our_seconds = fastest(|| {
@@ -82,7 +82,7 @@ fn kernel_products(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>
     Ok(comparisons)
 }
 
-fn tall_system(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
+fn tall_system(site: &Site, stream: &mut Stream) -> Result<Vec<Comparison>> {
     let nrows = 200_000;
     let ncols = 500;
     let entries: Vec<f64> = (0..nrows * ncols).map(|_| stream.normal()).collect();
@@ -91,7 +91,7 @@ fn tall_system(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
     let mut b = Matrix::default();
     a.multiply(Axis::Rows, &mut b, &Matrix::from_fn(ncols, 1, |_, _| stream.normal()));
 
-    let peer_seconds = peers.python.ask("lsqr", &format!("{nrows},{ncols}"))?;
+    let peer_seconds = site.python.ask("lsqr", &format!("{nrows},{ncols}"))?;
     let mut comparisons = Vec::new();
     for method in [MethodName::Kaczmarz, MethodName::Auto] {
         let options = Options::new().method(method).tolerance(1e-8);
@@ -110,9 +110,9 @@ fn tall_system(peers: &Peers, stream: &mut Stream) -> Result<Vec<Comparison>> {
     Ok(comparisons)
 }
 
-fn reading(peers: &Peers) -> Result<Comparison> {
-    let packed = File::open(peers.data.join("covtype.csv.gz"))?;
-    let plain = peers.out.join("covtype.csv");
+fn reading(site: &Site) -> Result<Comparison> {
+    let packed = File::open(site.data.join("covtype.csv.gz"))?;
+    let plain = site.out.join("covtype.csv");
     std::io::copy(&mut GzDecoder::new(packed), &mut File::create(&plain)?)?;
 
     let our_seconds = fastest(|| {
@@ -124,6 +124,6 @@ fn reading(peers: &Peers) -> Result<Comparison> {
         task: "Reading Covtype's CSV into a matrix".to_string(),
         our_seconds,
         peer: "pandas read_csv",
-        peer_seconds: peers.python.ask("read", &plain.to_string_lossy())?,
+        peer_seconds: site.python.ask("read", &plain.to_string_lossy())?,
     })
 }

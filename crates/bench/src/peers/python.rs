@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::succeed;
+use super::process::succeed;
 use crate::document::Block;
 use crate::page;
 

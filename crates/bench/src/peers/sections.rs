@@ -11,7 +11,8 @@
 
 use anyhow::{Context, Result};
 
-use super::{Peers, kernel_ridge, others};
+use super::site::Site;
+use super::{kernel_ridge, others};
 use crate::document::Block;
 
 const SECTIONS: &[Section] = &[
@@ -44,7 +45,7 @@ pub(super) struct Section {
     kind: Kind,
 }
 
-type Measure = fn(&Peers) -> Result<Vec<Block>>;
+type Measure = fn(&Site) -> Result<Vec<Block>>;
 
 enum Kind {
     Rust(Measure),
@@ -70,12 +71,12 @@ impl Section {
         section.with_context(|| format!("{name} is not one of {}", NAMES.join(", ")))
     }
 
-    pub fn measure(&self, peers: &Peers) -> Result<Vec<Block>> {
+    pub fn measure(&self, site: &Site) -> Result<Vec<Block>> {
         match self.kind {
-            Kind::Rust(measure) => measure(peers),
+            Kind::Rust(measure) => measure(site),
             Kind::Python { script, packages } => {
-                peers.python.install_sketchmo_with(packages)?;
-                let blocks = peers.python.run_section(script, &peers.data, &peers.out);
+                site.python.install_sketchmo_with(packages)?;
+                let blocks = site.python.run_section(script, &site.data, &site.out);
                 blocks.with_context(|| format!("the script of the section {} failed", self.name))
             }
         }

@@ -1,6 +1,6 @@
 //! The table and the plot of the fits that ran on one problem.
 
-use super::table;
+use super::site::table;
 use super::worker::Outcome;
 use crate::document::Block;
 use crate::plot::{Panel, Point, Series, Style};

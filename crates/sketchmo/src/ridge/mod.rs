@@ -1,4 +1,14 @@
 //! Kernel ridge regression: from rows and targets to a system, and from its solution to a model.
+//!
+//! A default fit reads in this order:
+//!
+//! 1. [`estimator`] takes the call, and [`data`] checks, standardises and centres the rows.
+//! 2. [`prepared`] makes the kernel matrix K as an operator, and the ridge as a diagonal D.
+//! 3. [`regularised`] solves (K + D)·w = y. It has [`survey`] grow a low-rank factor, FFᵀ ≈ K, in
+//!    stages, until [`plan::kernel`](crate::plan::kernel) can tell which method will be fastest.
+//! 4. [`fallback`](crate::fallback) runs the plans in turn. On a large problem the first is CG, which
+//!    [`build`](crate::build) preconditions with FFᵀ + D, or with FFᵀ and blocks of neighbours.
+//! 5. The solution becomes the coefficients of a [`Model`].
 
 mod columns;
 mod data;

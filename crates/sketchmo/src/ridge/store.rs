@@ -53,6 +53,7 @@ impl<'k> Store<'k> {
                 Precision::Double => Stored::<f64>::new(kernel, backend, poll).ok().map(boxed),
             };
             if self.matrix.is_some() {
+                // Only one triangle was computed.
                 job.budget.passes += 0.5;
             }
         }

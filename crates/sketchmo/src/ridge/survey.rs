@@ -69,6 +69,7 @@ pub(super) fn trace_over_shifts(diagonal: &[f64], shifts: &[f64]) -> f64 {
 struct Survey<'s, 'a, 'c, 'k> {
     job: &'s mut Job<'a, 'c>,
     parts: KernelParts<'k, 's>,
+    /// The low-rank factor, which the preconditioner and later ridges go on to use.
     kept: &'s mut Option<LowRank<'k>>,
 }
 
@@ -86,6 +87,7 @@ impl Survey<'_, '_, '_, '_> {
         }
     }
 
+    /// Grows the factor for as long as the planner wants another look at it.
     fn ask(&mut self, planner: &Planner<'_>) -> Result<Vec<Plan>, Error> {
         let shifts = self.parts.shifts;
         let look = |factor: &LowRank<'_>| Look {
@@ -100,6 +102,8 @@ impl Survey<'_, '_, '_, '_> {
                 Decision::Run(plans) => return Ok(plans),
                 Decision::Grow(rank) => rank,
             };
+
+            // The first look is at rank 0, where the trace is that of K itself.
             if looks.is_empty() {
                 self.begin_factor(planner.precision())?;
             } else if let Some(factor) = self.kept {
