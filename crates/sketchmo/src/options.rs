@@ -75,7 +75,8 @@ options! {
     /// The limit on wall time.
     max_seconds: f64,
     /// The limit in bytes on the solver's own arrays. The default is 4 GiB beyond what the data need,
-    /// or 8 KiB for each row of a kernel matrix if that is more.
+    /// or 8 KiB for each row of a kernel matrix if that is more. The RAM, a cgroup or a `ulimit` may
+    /// allow less: see [`Error::is_out_of_memory`].
     max_memory: u64,
     /// The seed of all draws. The default is 0.
     seed: u64,

@@ -88,7 +88,7 @@ pub struct Solver {
     #[arg(long, value_name = "S", value_parser = values::positive, help_heading = LIMITS)]
     max_seconds: Option<f64>,
     /// The memory for reading a file, and for the solver, such as 500M or 8G
-    /// [default: the data and 4G more]
+    /// [default: the data and 4G more, if the system has that]
     #[arg(long, value_name = "SIZE", value_parser = values::size, help_heading = LIMITS)]
     pub max_memory: Option<u64>,
     /// Threads to use [default: one for each core]

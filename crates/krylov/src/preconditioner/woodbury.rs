@@ -58,7 +58,7 @@ impl<'a> Woodbury<'a> {
     /// M = FFᵀ + Vecchia's approximation of A − FFᵀ. It has a block for each of the `cells`, with the
     /// cell and its nearest points in earlier cells, `block_size` in all. Collective, in a team.
     ///
-    /// A block of k costs k²(r + k/3) operations, and the blocks take k `f32` numbers a point.
+    /// A block of k costs k²(ℓ + k/3) operations, and the blocks take k `f32` numbers a point.
     ///
     /// # Errors
     ///

@@ -38,7 +38,8 @@ class SolverOptions(TypedDict, total=False):
     max_iterations, max_passes, max_seconds
         Budgets, in iterations, passes over the matrix and wall time.
     max_memory : int
-        The limit in bytes on the solver's own arrays; by default 4 GiB beyond what the data need.
+        The limit in bytes on the solver's own arrays; by default 4 GiB beyond what the data need,
+        if the system has that. Where the system has too little, the error is a `MemoryError`.
     backend : {"faer", "blas"}
         "blas" needs a build with the `openblas` feature.
     """

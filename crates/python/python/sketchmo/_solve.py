@@ -42,7 +42,7 @@ def solve(
     ridge : float, default=0
         If positive, minimise ‖Ax − b‖² + ridge·‖x‖².
     x0 : array-like of shape (n,) or (n, k), optional
-        The starting point.
+        The starting point. Of many solutions, the one nearest to it is found.
     M : LinearOperator, matrix or callable, optional
         A preconditioner for a square A: roughly its inverse, as in SciPy's iterative solvers.
     preconditioner
