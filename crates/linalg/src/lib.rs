@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod axis;
 mod backend;
 mod cholesky;
 mod dense;
@@ -20,6 +21,7 @@ mod real;
 mod ridge;
 mod sparse;
 mod sparse_factor;
+mod sparse_operator;
 mod stored;
 mod symmetric;
 mod tall;
@@ -27,6 +29,7 @@ mod team;
 pub mod vector;
 mod view;
 
+pub use axis::Axis;
 #[cfg(feature = "blas")]
 pub use backend::Blas;
 pub use backend::{Backend, Faer, Routines, backend_named};
@@ -42,7 +45,7 @@ pub use householder::Householder;
 pub use lu::DenseLu;
 pub use magnitudes::magnitudes;
 pub use matrix::Matrix;
-pub use operator::{Axis, Operator, Storage};
+pub use operator::{Operator, Storage};
 pub use pseudoinverse::Pseudoinverse;
 pub use real::{Precision, Real, Target};
 pub use ridge::{Shifted, Stacked};

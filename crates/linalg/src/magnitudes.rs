@@ -3,7 +3,7 @@
 use pulp::Arch;
 use rayon::prelude::*;
 
-use crate::{Axis, MatRef, Matrix, Operator, Stacked, Storage, vector};
+use crate::{Axis, MatRef, Matrix, Operator, Storage, vector};
 
 /// Entries in one thread's task.
 const TASK_ENTRIES: usize = 1 << 17;
@@ -21,7 +21,7 @@ pub fn magnitudes(a: &dyn Operator, axis: Axis, x: &[f64]) -> Vec<f64> {
         Storage::Dense(view) if axis == Axis::Rows => of_dense(view, &x),
         Storage::Dense(view) => of_dense(view.transpose(), &x),
         Storage::Sparse(sparse) => Some(sparse.magnitudes(axis, &x)),
-        Storage::Stacked(stacked) => Some(of_stacked(stacked, axis, &x)),
+        Storage::Stacked { inner, grown, delta } => Some(of_stacked(inner, grown, delta, axis, &x)),
         Storage::Products => Some(from_products(a, axis, &x)),
         Storage::Entries => None,
     };
@@ -86,8 +86,7 @@ fn dot(line: &[f64], x: &[f64]) -> f64 {
     )
 }
 
-fn of_stacked(stacked: &Stacked<'_>, axis: Axis, x: &[f64]) -> Vec<f64> {
-    let Stacked { inner, grown, delta } = *stacked;
+fn of_stacked(inner: &dyn Operator, grown: Axis, delta: f64, axis: Axis, x: &[f64]) -> Vec<f64> {
     if axis == grown {
         let mut sums = magnitudes(inner, axis, x);
         sums.extend(x.iter().map(|x| delta * x));

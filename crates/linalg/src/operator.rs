@@ -1,35 +1,6 @@
 //! The interface to a matrix of any shape.
 
-use crate::{MatRef, Matrix, Sparse, Stacked};
-
-/// Whether a call works on the rows of A or on its columns, which are the rows of Aᵀ.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Axis {
-    /// Work on A.
-    Rows,
-    /// Work on Aᵀ.
-    Columns,
-}
-
-impl Axis {
-    /// The other axis.
-    pub fn flip(self) -> Self {
-        match self {
-            Self::Rows => Self::Columns,
-            Self::Columns => Self::Rows,
-        }
-    }
-
-    /// Leaves a pair as it is for rows and swaps it for columns. Applied to a shape, it gives the
-    /// number of lines and their length.
-    pub fn orient<T>(self, pair: (T, T)) -> (T, T) {
-        let (row, column) = pair;
-        match self {
-            Self::Rows => (row, column),
-            Self::Columns => (column, row),
-        }
-    }
-}
+use crate::{Axis, MatRef, Matrix, Sparse};
 
 /// How an [`Operator`] holds its matrix, which decides what a solver can do with it, and how fast.
 #[derive(Clone, Copy)]
@@ -39,8 +10,15 @@ pub enum Storage<'a> {
     Dense(MatRef<'a, f64>),
     /// The nonzero entries, in memory.
     Sparse(&'a Sparse),
-    /// Another operator, with a ridge joined to it.
-    Stacked(&'a Stacked<'a>),
+    /// Another operator, with δ·I joined to it as [`Stacked`](crate::Stacked) does.
+    Stacked {
+        /// That operator.
+        inner: &'a dyn Operator,
+        /// The axis that has gained lines.
+        grown: Axis,
+        /// δ.
+        delta: f64,
+    },
     /// Entries on demand.
     Entries,
     /// Only [`multiply`](Operator::multiply) is cheap. A line costs a whole product.

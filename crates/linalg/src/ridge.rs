@@ -142,9 +142,9 @@ impl SymmetricOperator for Shifted<'_> {
 /// the first part of the minimum-norm solution of [A δI] z = b, which always has one.
 #[derive(Clone, Copy)]
 pub struct Stacked<'a> {
-    pub(crate) inner: &'a dyn Operator,
-    pub(crate) grown: Axis,
-    pub(crate) delta: f64,
+    inner: &'a dyn Operator,
+    grown: Axis,
+    delta: f64,
 }
 
 impl<'a> Stacked<'a> {
@@ -180,7 +180,8 @@ impl Operator for Stacked<'_> {
     }
 
     fn storage(&self) -> Storage<'_> {
-        Storage::Stacked(self)
+        let Self { inner, grown, delta } = *self;
+        Storage::Stacked { inner, grown, delta }
     }
 
     fn fast_axis(&self) -> Axis {

@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use crate::symmetric::SYMMETRY_TOLERANCE;
-use crate::{Axis, Error, Matrix, Operator, Storage};
+use crate::{Axis, Error};
 
 /// Entries below which a product stays on one thread, because waking another costs more.
-const PARALLEL_ENTRIES: u64 = 1 << 17;
+pub(crate) const PARALLEL_ENTRIES: u64 = 1 << 17;
 /// The fewest lines in one thread's task.
-const LINES_PER_TASK: usize = 512;
+pub(crate) const LINES_PER_TASK: usize = 512;
 
 /// A sparse matrix. It keeps both the CSR and the CSC form, so that a row and a column each cost
 /// only their own entries: 24 bytes an entry, or 12 if it is symmetric.
@@ -22,7 +22,7 @@ pub struct Sparse {
 
 /// Lines with ascending, distinct positions.
 #[derive(Clone, Debug, PartialEq)]
-struct Compressed {
+pub(crate) struct Compressed {
     starts: Vec<usize>,
     positions: Vec<u32>,
     values: Vec<f64>,
@@ -47,23 +47,23 @@ impl Compressed {
         Self { starts, positions, values }
     }
 
-    fn count(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.starts.len() - 1
     }
 
     #[inline]
-    fn line(&self, line: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
+    pub fn line(&self, line: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
         let span = self.starts[line]..self.starts[line + 1];
         let positions = self.positions[span.clone()].iter().map(|&position| position as usize);
         positions.zip(self.values[span].iter().copied())
     }
 
-    fn dot(&self, line: usize, x: &[f64]) -> f64 {
+    pub fn dot(&self, line: usize, x: &[f64]) -> f64 {
         self.line(line).map(|(position, value)| value * x[position]).sum()
     }
 
     /// The products of `x` with the lines from `first` on.
-    fn multiply(&self, out: &mut [f64], first: usize, x: &[f64]) {
+    pub fn multiply(&self, out: &mut [f64], first: usize, x: &[f64]) {
         let values = &self.values[..self.positions.len()];
         let mut at = self.starts[first];
         for (out, &end) in out.iter_mut().zip(&self.starts[first + 1..]) {
@@ -128,8 +128,19 @@ impl Compressed {
         self.values.truncate(kept);
     }
 
-    fn touched(&self, lines: &[usize]) -> u64 {
+    pub fn touched(&self, lines: &[usize]) -> u64 {
         lines.iter().map(|&line| self.line(line).len() as u64).sum()
+    }
+
+    /// The number of entries.
+    pub fn len(&self) -> u64 {
+        self.values.len() as u64
+    }
+
+    pub fn value(&self, line: usize, position: usize) -> f64 {
+        let Self { starts, positions, values } = self;
+        let found = positions[starts[line]..starts[line + 1]].binary_search(&(position as u32));
+        found.map_or(0.0, |at| values[starts[line] + at])
     }
 }
 
@@ -236,7 +247,7 @@ impl Sparse {
     }
 
     fn is_nearly_symmetric(&self) -> bool {
-        let root = |i| self.entry(i, i).abs().sqrt();
+        let root = |i| self.rows.value(i, i).abs().sqrt();
         let is_near = |i: usize, j: usize, value: f64, mirror: f64| {
             let gap = (value - mirror).abs();
             gap <= SYMMETRY_TOLERANCE * value.abs() || gap <= SYMMETRY_TOLERANCE * root(i) * root(j)
@@ -248,7 +259,7 @@ impl Sparse {
             if row_positions == column_positions {
                 row.zip(mirrors).all(|((j, value), &mirror)| is_near(i, j, value, mirror))
             } else {
-                row.all(|(j, value)| is_near(i, j, value, self.entry(j, i)))
+                row.all(|(j, value)| is_near(i, j, value, self.rows.value(j, i)))
             }
         })
     }
@@ -287,76 +298,17 @@ impl Sparse {
     pub(crate) fn magnitudes(&self, axis: Axis, x: &[f64]) -> Vec<f64> {
         let lines = self.along(axis);
         let sum = |line| lines.line(line).map(|(at, value)| value.abs() * x[at]).sum();
-        if self.entries() < PARALLEL_ENTRIES {
+        if self.rows.len() < PARALLEL_ENTRIES {
             return (0..lines.count()).map(sum).collect();
         }
         (0..lines.count()).into_par_iter().with_min_len(LINES_PER_TASK).map(sum).collect()
     }
 
     #[inline]
-    fn along(&self, axis: Axis) -> &Compressed {
+    pub(crate) fn along(&self, axis: Axis) -> &Compressed {
         match axis {
             Axis::Rows => &self.rows,
             Axis::Columns => self.columns.as_ref().unwrap_or(&self.rows),
         }
-    }
-}
-
-impl Operator for Sparse {
-    fn shape(&self) -> (usize, usize) {
-        (self.rows.count(), self.along(Axis::Columns).count())
-    }
-
-    fn entry(&self, row: usize, column: usize) -> f64 {
-        let Compressed { starts, positions, values } = &self.rows;
-        let found = positions[starts[row]..starts[row + 1]].binary_search(&(column as u32));
-        found.map_or(0.0, |at| values[starts[row] + at])
-    }
-
-    fn entries(&self) -> u64 {
-        self.rows.values.len() as u64
-    }
-
-    fn storage(&self) -> Storage<'_> {
-        Storage::Sparse(self)
-    }
-
-    fn visit(&self, axis: Axis, line: usize, each: &mut dyn FnMut(usize, f64)) -> u64 {
-        self.along(axis).line(line).for_each(|(position, value)| each(position, value));
-        self.along(axis).touched(&[line])
-    }
-
-    fn dot_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], x: &Matrix) -> u64 {
-        out.reset(lines.len(), x.ncols());
-        for j in 0..x.ncols() {
-            for (out, &line) in out.col_mut(j).iter_mut().zip(lines) {
-                *out = self.along(axis).dot(line, x.col(j));
-            }
-        }
-        self.along(axis).touched(lines)
-    }
-
-    fn add_lines(&self, axis: Axis, out: &mut Matrix, lines: &[usize], weights: &Matrix) -> u64 {
-        for j in 0..weights.ncols() {
-            let out = out.col_mut(j);
-            for (&line, weight) in lines.iter().zip(weights.col(j)) {
-                self.along(axis).line(line).for_each(|(at, value)| out[at] += weight * value);
-            }
-        }
-        self.along(axis).touched(lines)
-    }
-
-    fn multiply(&self, axis: Axis, out: &mut Matrix, x: &Matrix) -> u64 {
-        let lines = self.along(axis);
-        out.reset(lines.count(), x.ncols());
-        for j in 0..x.ncols() {
-            if self.entries() < PARALLEL_ENTRIES {
-                lines.multiply(out.col_mut(j), 0, x.col(j));
-            } else {
-                let tasks = out.col_mut(j).par_chunks_mut(LINES_PER_TASK).enumerate();
-                tasks.for_each(|(task, out)| lines.multiply(out, task * LINES_PER_TASK, x.col(j)));
-            }
-        }
-        self.entries()
     }
 }

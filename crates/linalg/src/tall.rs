@@ -58,9 +58,9 @@ impl<'a> Tall<'a> {
 
     /// B₀ and δ, if B = [B₀; δI]. B₀ may be wide.
     pub fn without_ridge(&self) -> Option<(Self, f64)> {
-        let Storage::Stacked(stacked) = self.a.storage() else { return None };
-        let inner = Self { a: stacked.inner, axis: self.axis };
-        (stacked.grown == self.axis).then_some((inner, stacked.delta))
+        let Storage::Stacked { inner, grown, delta } = self.a.storage() else { return None };
+        let inner = Self { a: inner, axis: self.axis };
+        (grown == self.axis).then_some((inner, delta))
     }
 
     /// A copy of the given rows of B.

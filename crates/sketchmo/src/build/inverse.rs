@@ -1,45 +1,11 @@
 //! Building the inverse that a plan specifies.
 
-use std::sync::Arc;
-
 use sketchmo_krylov::{Cgls, DenseFactor, Gram, Halt, Inverse, Orthogonal, Sampled, Sketched};
-use sketchmo_linalg::{
-    Axis, Backend, Equilibration, Operator, Poll, Precision, Storage, SymmetricOperator, magnitudes,
-};
+use sketchmo_linalg::{Axis, Precision, Storage, magnitudes};
 
+use super::site::Site;
 use super::sparse;
 use crate::plan::InverseSpec;
-use crate::{Matrix, Options};
-
-/// What an inverse is built from.
-pub(super) struct Site<'s> {
-    pub a: &'s dyn Operator,
-    /// The same matrix, if it is symmetric.
-    pub symmetric: Option<&'s dyn SymmetricOperator>,
-    /// The right-hand sides, if there will be no others and no ridge has been joined to them.
-    pub only_rhs: Option<&'s Matrix>,
-    pub options: &'s Options,
-    pub backend: &'static dyn Backend,
-    pub poll: &'s mut Poll<'s>,
-    /// Bytes for the inverse.
-    pub memory: f64,
-    pub seconds_left: Option<f64>,
-    /// The matrix's scales, once any plan has needed them.
-    pub scales: Option<Arc<Equilibration>>,
-    /// The passes over the matrix that building has taken.
-    pub passes: f64,
-}
-
-impl Site<'_> {
-    pub fn scales(&mut self) -> Arc<Equilibration> {
-        let scales = self.scales.get_or_insert_with(|| {
-            let scales = Equilibration::new(self.a);
-            self.passes += scales.passes as f64;
-            Arc::new(scales)
-        });
-        Arc::clone(scales)
-    }
-}
 
 pub(super) fn build(spec: &InverseSpec, site: &mut Site<'_>) -> Result<Box<dyn Inverse>, Halt> {
     let Site { a, backend, .. } = *site;

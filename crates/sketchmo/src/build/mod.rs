@@ -8,6 +8,7 @@ mod inverse;
 mod krylov;
 mod refine;
 mod refinement;
+mod site;
 mod sparse;
 mod stage;
 

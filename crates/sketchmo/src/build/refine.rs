@@ -8,7 +8,8 @@ use sketchmo_contraction::{Description, Problem};
 use sketchmo_krylov::{Effort, Halt, Inverse, Refinement, Refiner, Verdict};
 use sketchmo_linalg::Operator;
 
-use super::inverse::{self, Site};
+use super::inverse;
+use super::site::Site;
 use super::sparse;
 use super::stage::Stage;
 use crate::plan::InverseSpec;

@@ -6,7 +6,7 @@ use sketchmo_krylov::{
 };
 use sketchmo_linalg::{Equilibration, Operator, SparseAnalysis, Storage};
 
-use super::inverse::Site;
+use super::site::Site;
 use crate::plan::sparse::{FactorKind, KrylovKind, Preconditioning, SparseSpec};
 use crate::{Error, Matrix, PreconditionerMaker, Sparse};
 
