@@ -164,7 +164,7 @@ def with_index_out_of_range():
         ({"A": with_index_out_of_range()}, "inside"),
         ({"A": np.eye(2) * 1j}, "real"),
         ({"A": sparse.csr_array(np.eye(2) * 1j)}, "real"),
-        ({"A": aslinearoperator(np.eye(2))}, "real"),
+        ({"A": aslinearoperator(np.eye(2) * 1j)}, "real"),
         ({"A": np.ma.masked_equal(np.eye(2), 0)}, "masked"),
         ({"A": [["a", "b"], ["c", "d"]]}, "real"),
         ({"A": [[1, 2], [3]]}, "real"),

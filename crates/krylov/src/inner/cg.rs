@@ -22,7 +22,8 @@ pub(super) fn solve(
     effort: &mut Effort<'_>,
 ) -> Result<(), Halt> {
     let size = x.len();
-    let mut pace = Pace::new(system.iteration.max_steps, size.clamp(LEAST_PATIENCE, MOST_PATIENCE));
+    let mut pace =
+        Pace::new(system.iteration.present_limit(), size.clamp(LEAST_PATIENCE, MOST_PATIENCE));
     let mut z = r.clone();
     let mut p = Matrix::zeros(size, 1);
     let mut q = Matrix::zeros(size, 1);

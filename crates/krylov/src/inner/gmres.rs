@@ -24,7 +24,7 @@ pub(super) fn solve(
     effort: &mut Effort<'_>,
 ) -> Result<(), Halt> {
     let patience = PATIENT_CYCLES * longest_cycle.max(FIRST_CYCLE);
-    let mut pace = Pace::new(system.iteration.max_steps, patience);
+    let mut pace = Pace::new(system.iteration.present_limit(), patience);
     system.weigh(rhs.col_mut(0));
     let first_norm = vector::norm(rhs.col(0));
     let mut length = FIRST_CYCLE.min(longest_cycle);

@@ -5,12 +5,16 @@ mod gmres;
 mod pace;
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use sketchmo_contraction::Description;
 use sketchmo_contraction::linalg::{Axis, Matrix, Operator, vector};
 
 use crate::preconditioner::{Preconditioner, precondition};
 use crate::{Effort, Halt, Inverse, Singularity, chunked};
+
+/// After one solve, giving up would waste it. So later ones may take this many times the limit.
+const LEEWAY: f64 = 3.0;
 
 /// A preconditioned Krylov iteration on a square matrix, run to the accuracy that is asked of it.
 ///
@@ -40,6 +44,8 @@ pub struct Iteration<'a> {
     preconditioner: Option<Box<dyn Preconditioner + 'a>>,
     weights: Option<Vec<f64>>,
     max_steps: Option<f64>,
+    /// Whether a solve has kept to that limit.
+    has_succeeded: AtomicBool,
 }
 
 #[derive(Clone, Copy)]
@@ -51,7 +57,14 @@ enum Krylov {
 impl<'a> Iteration<'a> {
     /// Conjugate gradients, for a matrix with `size` rows.
     pub fn cg(size: usize) -> Self {
-        Self { size, method: Krylov::Cg, preconditioner: None, weights: None, max_steps: None }
+        Self {
+            size,
+            method: Krylov::Cg,
+            preconditioner: None,
+            weights: None,
+            max_steps: None,
+            has_succeeded: AtomicBool::new(false),
+        }
     }
 
     /// GMRES. It restarts after 20 steps at first, and after up to `longest_cycle` if that is slow.
@@ -79,6 +92,11 @@ impl<'a> Iteration<'a> {
     pub fn max_steps(self, max_steps: Option<f64>) -> Self {
         Self { max_steps, ..self }
     }
+
+    fn present_limit(&self) -> Option<f64> {
+        let leeway = if self.has_succeeded.load(Ordering::Relaxed) { LEEWAY } else { 1.0 };
+        self.max_steps.map(|steps| leeway * steps)
+    }
 }
 
 /// One solve's view of the system.
@@ -90,7 +108,12 @@ struct System<'a> {
 impl System<'_> {
     /// `out = A·x`.
     fn multiply(&self, out: &mut Matrix, x: &Matrix, effort: &mut Effort<'_>) {
-        effort.entries += self.a.multiply(Axis::Rows, out, x);
+        let preconditioner = self.iteration.preconditioner.as_ref();
+        if preconditioner.is_some_and(|preconditioner| preconditioner.multiply(out, x)) {
+            effort.entries += self.a.entries();
+        } else {
+            effort.entries += self.a.multiply(Axis::Rows, out, x);
+        }
     }
 
     /// `out = M⁻¹·residual`.
@@ -149,6 +172,7 @@ impl Inverse for Iteration<'_> {
                 }
             }
             x.iter_mut().for_each(|x| *x /= scale);
+            self.has_succeeded.store(true, Ordering::Relaxed);
         }
         Ok(x)
     }

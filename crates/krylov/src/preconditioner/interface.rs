@@ -11,6 +11,12 @@ pub trait Preconditioner: Send + Sync {
     /// `out = M⁻¹ · residual`. `out` arrives as zeros in the shape of x. It may use all threads.
     fn apply(&self, out: &mut Matrix, residual: &Matrix);
 
+    /// Sets `out` to A·`x` and returns true, if it holds a copy of A. An iteration that uses that
+    /// copy has less to keep in the cache. `out` has the shape of `x`.
+    fn multiply(&self, _out: &mut Matrix, _x: &Matrix) -> bool {
+        false
+    }
+
     /// The description that reports show, given that of the method without a preconditioner.
     fn describe(&self, method: Description) -> Description {
         method

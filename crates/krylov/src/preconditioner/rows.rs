@@ -63,6 +63,21 @@ impl Rows {
         self.starts.push(self.values.len());
     }
 
+    /// Calls `work` with the columns and values of row `i`. It is compiled anew for each of the short
+    /// lengths that grids have, where a loop would cost more than its body.
+    #[inline(always)]
+    pub fn unrolled(&self, i: usize, mut work: impl FnMut(&[u32], &[f64])) {
+        let span = self.starts[i]..self.starts[i + 1];
+        let columns = &self.columns[span.clone()];
+        let values = &self.values[span];
+        match columns.len() {
+            1 => work(&columns[..1], &values[..1]),
+            2 => work(&columns[..2], &values[..2]),
+            3 => work(&columns[..3], &values[..3]),
+            _ => work(columns, values),
+        }
+    }
+
     /// `start` less the product of row `i` and `x`.
     #[inline(always)]
     pub fn subtract_product(&self, start: f64, i: usize, x: &[f64]) -> f64 {
@@ -127,6 +142,30 @@ impl Triangles {
     pub fn solve_lower(&self, x: &mut [f64], rhs: &[f64]) {
         for (i, (rhs, diagonal)) in rhs.iter().zip(&self.diagonal).enumerate() {
             x[i] = self.lower.subtract_product(rhs / diagonal, i, x);
+        }
+    }
+
+    /// The same, and sets `residual` to −D·U·x.
+    pub fn sweep_forward(&self, x: &mut [f64], residual: &mut [f64], rhs: &[f64]) {
+        self.solve_lower(x, rhs);
+        for (i, (residual, diagonal)) in residual.iter_mut().zip(&self.diagonal).enumerate() {
+            *residual = diagonal * self.upper.subtract_product(0.0, i, x);
+        }
+    }
+
+    /// Solves D·(I + U)·x = b − D·L·`start`, where `x` arrives as b.
+    pub fn sweep_backward(&self, x: &mut [f64], start: &[f64]) {
+        for (i, diagonal) in self.diagonal.iter().enumerate().rev() {
+            let sum = self.lower.subtract_product(x[i] / diagonal, i, start);
+            x[i] = self.upper.subtract_product(sum, i, x);
+        }
+    }
+
+    /// `out = D·(I + L + U)·x`.
+    pub fn multiply(&self, out: &mut [f64], x: &[f64]) {
+        for (i, (diagonal, own)) in self.diagonal.iter().zip(x).enumerate() {
+            let negated = self.lower.subtract_product(-own, i, x);
+            out[i] = -diagonal * self.upper.subtract_product(negated, i, x);
         }
     }
 

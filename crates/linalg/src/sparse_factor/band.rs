@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{Solver, SparseCost, SparseFactorError, scale, subtract_multiple, try_zeros};
+use super::error::{SparseFactorError, try_zeros};
+use super::solver::{Solver, SparseCost, scale, subtract_multiple};
 use crate::{Axis, Equilibration, Matrix, Operator, Poll, Sparse};
 
 /// Seconds for a multiply-add of the elimination, and for each number stored.

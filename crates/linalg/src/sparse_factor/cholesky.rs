@@ -6,8 +6,9 @@ use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky};
 use faer::{Conj, Par, Side};
 
 use super::abandon::unless_stopped;
+use super::error::{SparseFactorError, try_zeros, workspace};
 use super::order::SymmetricOrder;
-use super::{Solver, SparseCost, SparseFactorError, try_zeros, workspace};
+use super::solver::{Solver, SparseCost};
 use crate::{Matrix, Poll};
 
 /// Seconds for a multiply-add, and for an entry of the factor, fitted to grids in two and three

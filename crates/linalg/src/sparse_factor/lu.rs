@@ -7,8 +7,9 @@ use faer::sparse::linalg::{LuError, qr};
 use faer::{Conj, Par};
 
 use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
+use super::error::{SparseFactorError, too_large, workspace};
 use super::order::{Columns, columns};
-use super::{Solver, SparseCost, SparseFactorError, scale, too_large, workspace};
+use super::solver::{Solver, SparseCost, scale};
 use crate::{Axis, Equilibration, Matrix, Operator, Poll, Sparse};
 
 /// Seconds for a multiply-add, and for an entry, of the bound on the factors. They are fitted to

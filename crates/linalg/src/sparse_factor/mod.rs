@@ -3,61 +3,23 @@
 mod abandon;
 mod band;
 mod cholesky;
+mod error;
 mod lu;
 mod multifrontal;
 mod order;
 mod qr;
+mod solver;
 
-use faer::dyn_stack::{MemBuffer, StackReq};
-use faer::sparse::FaerError;
 use faer::{MatMut, MatRef};
 
 use self::band::Band;
+pub use self::error::SparseFactorError;
 use self::lu::ColumnOrder;
 use self::order::SymmetricOrder;
 use self::qr::Stack;
-use crate::{Equilibration, Matrix, Operator, Poll, Sparse, Stopped};
-
-/// Why there is no sparse factor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SparseFactorError {
-    /// Cholesky's method met a pivot of the wrong sign.
-    #[error("the matrix is not definite")]
-    NotDefinite,
-    /// The method found no pivot, and has no way round that.
-    #[error("the matrix is singular")]
-    Singular,
-    /// The factor does not fit in the memory allowed.
-    #[error("the factor does not fit in memory")]
-    TooLarge,
-    /// The caller's [`Poll`] asked to stop.
-    #[error("the factorisation was stopped")]
-    Stopped,
-}
-
-impl From<Stopped> for SparseFactorError {
-    fn from(_: Stopped) -> Self {
-        Self::Stopped
-    }
-}
-
-/// faer fails only when it runs out of memory or of 32-bit indices.
-fn too_large(_: FaerError) -> SparseFactorError {
-    SparseFactorError::TooLarge
-}
-
-/// What a factorisation is predicted to take.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct SparseCost {
-    /// The most memory in use at one time.
-    pub bytes: f64,
-    /// The time to factor, on one core of about 3 GHz with AVX2.
-    pub seconds: f64,
-    /// The numbers in the factors. A solve reads each once.
-    pub entries: f64,
-}
+use self::solver::Solver;
+pub use self::solver::SparseCost;
+use crate::{Equilibration, Matrix, Operator, Poll, Sparse};
 
 /// An order of elimination for a sparse matrix, found from the places of its entries alone.
 ///
@@ -199,16 +161,6 @@ impl<'a> SparseAnalysis<'a> {
     }
 }
 
-/// What each kind of factor does.
-trait Solver: Send + Sync {
-    /// Turns right-hand sides into solutions, which have another length if A is not square.
-    fn solve(&self, x: &mut Matrix);
-
-    fn is_least_norm(&self) -> bool {
-        false
-    }
-}
-
 /// A factored sparse matrix, from [`SparseAnalysis::factor`]. It owns all that it needs.
 pub struct SparseFactor {
     solver: Box<dyn Solver>,
@@ -241,31 +193,5 @@ impl SparseFactor {
     /// Whether solutions have no part in the null space: it has been found, or there is damping.
     pub fn is_least_norm(&self) -> bool {
         self.solver.is_least_norm()
-    }
-}
-
-/// Zeros, or an error where an allocation would abort the process.
-fn try_zeros<T: Copy + Default>(count: usize) -> Result<Vec<T>, SparseFactorError> {
-    Vec::<T>::new().try_reserve_exact(count).map_err(|_| SparseFactorError::TooLarge)?;
-    Ok(vec![T::default(); count])
-}
-
-/// faer's workspace of this size.
-fn workspace(size: StackReq) -> Result<MemBuffer, SparseFactorError> {
-    MemBuffer::try_new(size).map_err(|_| SparseFactorError::TooLarge)
-}
-
-/// Multiplies `x` by `scales`, entry by entry.
-fn scale(x: &mut [f64], scales: &[f64]) {
-    assert_eq!(x.len(), scales.len());
-    x.iter_mut().zip(scales).for_each(|(x, scale)| *x *= scale);
-}
-
-/// Takes `x[0] · multipliers` from the entries after `x[0]`.
-#[inline(always)]
-fn subtract_multiple(x: &mut [f64], multipliers: &[f64]) {
-    let head = x[0];
-    if head != 0.0 {
-        x[1..].iter_mut().zip(multipliers).for_each(|(x, multiplier)| *x -= head * multiplier);
     }
 }

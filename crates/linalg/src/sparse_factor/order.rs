@@ -10,7 +10,7 @@ use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::sparse::{SparseColMat, SymbolicSparseColMat};
 
 use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
-use super::{SparseFactorError, too_large, workspace};
+use super::error::{SparseFactorError, too_large, workspace};
 use crate::{Axis, Operator, Poll, Sparse};
 
 /// A matrix by columns, with faer's narrowest indices.

@@ -5,9 +5,10 @@ use faer::sparse::linalg::qr::{QrRef, SymbolicQr, factorize_symbolic_qr};
 use faer::{Conj, Par};
 
 use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
+use super::error::{SparseFactorError, too_large, try_zeros, workspace};
 use super::lu::Bound;
 use super::order::{Columns, columns};
-use super::{Solver, SparseCost, SparseFactorError, too_large, try_zeros, workspace};
+use super::solver::{Solver, SparseCost};
 use crate::{Axis, Matrix, Operator, Poll, Sparse};
 
 /// Seconds for each update of the [`Bound`], and for each number stored, fitted to grids.

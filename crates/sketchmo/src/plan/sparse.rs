@@ -18,6 +18,12 @@ const GMRES_STEP: f64 = 1.4;
 const ENTRIES_PER_THREAD: f64 = 2e5;
 /// The steps that multigrid needs for eight digits where it works well.
 const GOOD_STEPS: f64 = 18.0;
+/// The same under GMRES, whose residual says less of the error, so that the checks take longer.
+const GOOD_GMRES_STEPS: f64 = 32.0;
+/// With up to this many entries, the analysis is so quick that it goes before any iteration.
+const SMALL_ENTRIES: f64 = 1e5;
+/// A factor of up to this many seconds is then taken, whatever an iteration might save.
+const SMALL_SECONDS: f64 = 0.01;
 /// The solves that a verdict takes beside those of the right-hand sides.
 const CHECKING_ITERATIONS: f64 = 2.0;
 const CHECKING_SUBSTITUTIONS: f64 = 3.0;
@@ -148,7 +154,12 @@ pub(crate) fn specs(a: &Structure, sides: usize, threads: usize) -> Vec<SparseSp
     } else if let Some((&strongest, first)) = preconditioners.split_last() {
         let even_steps = times.factor / times.step;
         let trials = if first.is_empty() { &[strongest] } else { first };
-        if even_steps > GOOD_STEPS {
+        let good_steps = if a.is_symmetric { GOOD_STEPS } else { GOOD_GMRES_STEPS };
+        if even_steps > good_steps {
+            if a.entries <= SMALL_ENTRIES {
+                let max_seconds = Some(SMALL_SECONDS.max(good_steps * times.step));
+                specs.push(SparseSpec::Factor { kind: kinds[0], max_seconds });
+            }
             let max_steps = Some(even_steps.min(MOST_TRIAL_STEPS));
             specs.extend(trials.iter().map(|&preconditioner| iterate(preconditioner, max_steps)));
         }

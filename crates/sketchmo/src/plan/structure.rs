@@ -44,6 +44,12 @@ pub(crate) struct Levels {
 
 impl Structure {
     pub fn of(a: &Sparse) -> Self {
+        let (structure, levels) = rayon::join(|| Self::of_rows(a), || levels(a));
+        Self { levels, ..structure }
+    }
+
+    /// All but the levels.
+    fn of_rows(a: &Sparse) -> Self {
         let (size, _) = a.shape();
         let mut positive = 0;
         let mut negative = 0;
@@ -83,7 +89,7 @@ impl Structure {
             dominance: dominance / size as f64,
             longest_row,
             band: SparseAnalysis::band(a).cost(),
-            levels: levels(a),
+            levels: Levels::default(),
         }
     }
 }

@@ -6,6 +6,7 @@ mod allocation;
 mod blas_calls;
 mod factorization;
 mod gaussian_process;
+mod sparse;
 mod verdict;
 
 #[path = "."]

@@ -2,11 +2,25 @@
 
 use sketchmo_contraction::linalg::{AsView, MatMut, SparseFactor};
 
-use super::Level;
+use super::smoother::Smoother;
 use crate::chunked::{self, dot};
 
 /// A second direction with less than this share of its length new is lost in rounding.
 const LEAST_NOVELTY: f64 = 1e-12;
+
+pub(super) struct Level {
+    pub size: usize,
+    pub smoother: Smoother,
+    pub below: Option<Below>,
+}
+
+/// The way from a level to the next.
+pub(super) struct Below {
+    pub size: usize,
+    /// The aggregate of each unknown, or `size` for none.
+    pub aggregates: Vec<u32>,
+    pub takes_two_steps: bool,
+}
 
 /// The vectors that a level works with.
 pub(super) struct Vectors {
@@ -55,11 +69,12 @@ impl Cycle<'_> {
         let Level { smoother, below, .. } = &self.levels[0];
         let (own, deeper) = vectors.split_first_mut().expect("each level has its vectors");
         let Vectors { smoothed, coarse_rhs, coarse_x, steps } = own;
-        smoother.sweep_forward(smoothed, rhs);
+
+        // Until the last sweep, x is free to hold the residual.
+        smoother.sweep_forward(smoothed, below.as_ref().map(|_| &mut *x), rhs);
 
         if let Some(below) = below {
-            // The coarse right-hand side is Pᵀr. Until the last sweep, x is free to hold r.
-            smoother.residual_after_sweep(x, smoothed);
+            // The coarse right-hand side is Pᵀr.
             coarse_rhs.fill(0.0);
             below.aggregates.iter().zip(&*x).for_each(|(&to, r)| coarse_rhs[to as usize] += r);
 

@@ -2,6 +2,7 @@
 
 mod aggregation;
 mod cycle;
+mod half;
 mod smoother;
 mod units;
 
@@ -13,7 +14,7 @@ use sketchmo_contraction::linalg::{
 };
 
 use self::aggregation::{Coarse, coarsen};
-use self::cycle::{Cycle, Vectors};
+use self::cycle::{Below, Cycle, Level, Vectors};
 use self::smoother::Smoother;
 use self::units::Units;
 use super::interface::Preconditioner;
@@ -44,20 +45,6 @@ pub struct Multigrid {
     spare_vectors: Mutex<Vec<Vectors>>,
 }
 
-struct Level {
-    size: usize,
-    smoother: Smoother,
-    below: Option<Below>,
-}
-
-/// The way from a level to the next.
-struct Below {
-    size: usize,
-    /// The aggregate of each unknown, or `size` for none.
-    aggregates: Vec<u32>,
-    takes_two_steps: bool,
-}
-
 impl Multigrid {
     /// Builds the levels of the square matrix `a`.
     ///
@@ -67,7 +54,8 @@ impl Multigrid {
     pub fn new(a: &Sparse, poll: &mut Poll<'_>) -> Result<Self, Halt> {
         let diagonal = regular_diagonal(a)?;
         let mut multigrid = Self::without_levels(a);
-        let units = Units::find(a, &diagonal, a.is_symmetric());
+        let units = Units::find(a, &diagonal);
+        multigrid.is_symmetric &= units.as_ref().is_none_or(Units::keep_symmetry);
         let mut next = match &units {
             None => multigrid.add_level(a, &diagonal),
             Some(units) => {
@@ -97,7 +85,7 @@ impl Multigrid {
     ///
     /// If the diagonal has a zero.
     pub fn one_level(a: &Sparse) -> Result<Self, Halt> {
-        let smoother = Smoother::new(a, &regular_diagonal(a)?);
+        let smoother = Smoother::new(a, &regular_diagonal(a)?, a.is_symmetric());
         let level = Level { size: a.size(), smoother, below: None };
         Ok(Self { levels: vec![level], ..Self::without_levels(a) })
     }
@@ -115,7 +103,7 @@ impl Multigrid {
     /// Adds the level of `a`, and returns the matrix of the next, if there is to be one.
     fn add_level(&mut self, a: &impl ByRows, diagonal: &[f64]) -> Option<Rows> {
         let (coarse, smoother) =
-            rayon::join(|| coarsen(a, diagonal), || Smoother::new(a, diagonal));
+            rayon::join(|| coarsen(a, diagonal), || Smoother::new(a, diagonal, self.is_symmetric));
         let mut level = Level { size: a.size(), smoother, below: None };
 
         let next = coarse.filter(|coarse| coarse.matrix.size() > 0).map(|coarse| {
@@ -171,6 +159,14 @@ impl Preconditioner for Multigrid {
             chunked::update(x, columns, |x, scale| *x *= scale);
         }
         *spare() = vectors;
+    }
+
+    fn multiply(&self, out: &mut Matrix, x: &Matrix) -> bool {
+        if self.units.is_some() {
+            return false;
+        }
+        (0..x.ncols()).for_each(|j| self.levels[0].smoother.multiply(out.col_mut(j), x.col(j)));
+        true
     }
 
     fn describe(&self, mut method: Description) -> Description {

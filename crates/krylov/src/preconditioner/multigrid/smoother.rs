@@ -1,7 +1,10 @@
 //! Gauss–Seidel sweeps, on one block of rows for each thread.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
+use super::half::Half;
 use crate::preconditioner::rows::{ByRows, Triangles};
 
 /// The fewest entries in a block that is worth a thread.
@@ -14,8 +17,50 @@ pub(super) struct Smoother {
 }
 
 struct Block {
-    inside: Triangles,
+    inside: Inside,
     outside: Vec<Outside>,
+}
+
+enum Inside {
+    Symmetric(Half),
+    General(Triangles),
+}
+
+impl Inside {
+    fn push_row(&mut self, diagonal: f64, entries: &[(usize, f64)]) {
+        match self {
+            Self::Symmetric(half) => half.push_row(diagonal, entries),
+            Self::General(triangles) => triangles.push_row(diagonal, entries),
+        }
+    }
+
+    fn solve_lower(&self, x: &mut [f64], rhs: &[f64]) {
+        match self {
+            Self::Symmetric(half) => half.solve_lower(x, rhs),
+            Self::General(triangles) => triangles.solve_lower(x, rhs),
+        }
+    }
+
+    fn sweep_forward(&self, x: &mut [f64], residual: &mut [f64], rhs: &[f64]) {
+        match self {
+            Self::Symmetric(half) => half.sweep_forward(x, residual, rhs),
+            Self::General(triangles) => triangles.sweep_forward(x, residual, rhs),
+        }
+    }
+
+    fn sweep_backward(&self, x: &mut [f64], start: &[f64]) {
+        match self {
+            Self::Symmetric(half) => half.sweep_backward(x, start),
+            Self::General(triangles) => triangles.sweep_backward(x, start),
+        }
+    }
+
+    fn multiply(&self, out: &mut [f64], x: &[f64]) {
+        match self {
+            Self::Symmetric(half) => half.multiply(out, x),
+            Self::General(triangles) => triangles.multiply(out, x),
+        }
+    }
 }
 
 /// An entry of O. Its row is counted from the start of the block.
@@ -26,8 +71,13 @@ struct Outside {
 }
 
 impl Block {
-    fn new(a: &impl ByRows, diagonal: &[f64], first: usize, entries: usize) -> Self {
-        let mut inside = Triangles::with_capacity(diagonal.len(), entries);
+    fn new(a: &impl ByRows, diagonal: &[f64], first: usize, is_symmetric: bool) -> Self {
+        let entries = (a.stored() / a.size() + 1) * diagonal.len();
+        let mut inside = if is_symmetric {
+            Inside::Symmetric(Half::with_capacity(diagonal.len(), entries))
+        } else {
+            Inside::General(Triangles::with_capacity(diagonal.len(), entries))
+        };
         let mut outside = Vec::new();
         let mut row = Vec::new();
         let span = first..first + diagonal.len();
@@ -64,73 +114,50 @@ impl Block {
 }
 
 impl Smoother {
-    pub fn new(a: &impl ByRows, diagonal: &[f64]) -> Self {
+    pub fn new(a: &impl ByRows, diagonal: &[f64], is_symmetric: bool) -> Self {
         let count = (a.stored() / BLOCK_ENTRIES).clamp(1, rayon::current_num_threads());
         let block_rows = a.size().div_ceil(count);
-        let block =
-            |(index, diagonal)| Block::new(a, diagonal, index * block_rows, a.stored() / count);
-        Self {
-            blocks: diagonal.par_chunks(block_rows).enumerate().map(block).collect(),
-            block_rows,
-        }
+        let block = |(index, diagonal)| Block::new(a, diagonal, index * block_rows, is_symmetric);
+        let blocks = diagonal.par_chunks(block_rows).enumerate().map(block).collect();
+        Self { blocks, block_rows }
     }
 
-    /// Calls `work` with each block, its rows of `out` and its rows of `x`.
-    fn each_block(
-        &self,
-        out: &mut [f64],
-        x: &[f64],
-        work: impl Fn(&Block, &mut [f64], &[f64]) + Sync,
-    ) {
-        if let [block] = &self.blocks[..] {
-            return work(block, out, x);
-        }
-        let parts = out.par_chunks_mut(self.block_rows).zip(x.par_chunks(self.block_rows));
-        parts.zip(&self.blocks).for_each(|((out, x), block)| work(block, out, x));
-    }
-
-    /// A forward sweep from x = 0.
-    pub fn sweep_forward(&self, x: &mut [f64], rhs: &[f64]) {
-        self.each_block(x, rhs, |block, x, rhs| block.inside.solve_lower(x, rhs));
-    }
-
-    /// The residual after that sweep, which is −(D·U + O)·x.
-    pub fn residual_after_sweep(&self, out: &mut [f64], x: &[f64]) {
-        self.each_block(out, x, |block, out, own| {
-            let Triangles { diagonal, upper, .. } = &block.inside;
-            for (i, (out, diagonal)) in out.iter_mut().zip(diagonal).enumerate() {
-                *out = diagonal * upper.subtract_product(0.0, i, own);
-            }
-            block.add_outside(out, -1.0, x);
+    /// Calls `work` with each block, its part of `out`, and the numbers of its rows.
+    fn each_block(&self, out: &mut [f64], work: impl Fn(&Block, &mut [f64], Range<usize>) + Sync) {
+        out.par_chunks_mut(self.block_rows).enumerate().for_each(|(index, out)| {
+            let first = index * self.block_rows;
+            let rows = first..first + out.len();
+            work(&self.blocks[index], out, rows);
         });
+    }
+
+    /// A forward sweep from x = 0, and the `residual` after it if that is wanted.
+    pub fn sweep_forward(&self, x: &mut [f64], residual: Option<&mut [f64]>, rhs: &[f64]) {
+        let Some(residual) = residual else {
+            return self.each_block(x, |block, x, rows| block.inside.solve_lower(x, &rhs[rows]));
+        };
+
+        let parts = x.par_chunks_mut(self.block_rows).zip(residual.par_chunks_mut(self.block_rows));
+        let blocks = self.blocks.par_iter().zip(rhs.par_chunks(self.block_rows));
+        parts.zip(blocks).for_each(|((x, residual), (block, rhs))| {
+            block.inside.sweep_forward(x, residual, rhs);
+        });
+        self.each_block(residual, |block, residual, _| block.add_outside(residual, -1.0, x));
     }
 
     /// A backward sweep from `start`.
     pub fn sweep_backward(&self, x: &mut [f64], start: &[f64], rhs: &[f64]) {
-        let sweep = |index: usize, x: &mut [f64]| {
-            let block = &self.blocks[index];
-            let Triangles { diagonal, lower, upper } = &block.inside;
-            let first = index * self.block_rows;
-            let own_start = &start[first..][..x.len()];
-
-            x.copy_from_slice(&rhs[first..][..x.len()]);
+        self.each_block(x, |block, x, rows| {
+            x.copy_from_slice(&rhs[rows.clone()]);
             block.add_outside(x, -1.0, start);
-            for i in (0..x.len()).rev() {
-                let sum = lower.subtract_product(x[i] / diagonal[i], i, own_start);
-                x[i] = upper.subtract_product(sum, i, x);
-            }
-        };
-        x.par_chunks_mut(self.block_rows).enumerate().for_each(|(index, x)| sweep(index, x));
+            block.inside.sweep_backward(x, &start[rows]);
+        });
     }
 
     /// `out = A·x`.
     pub fn multiply(&self, out: &mut [f64], x: &[f64]) {
-        self.each_block(out, x, |block, out, own| {
-            let Triangles { diagonal, lower, upper } = &block.inside;
-            for (i, (out, diagonal)) in out.iter_mut().zip(diagonal).enumerate() {
-                let negated = lower.subtract_product(-own[i], i, own);
-                *out = -diagonal * upper.subtract_product(negated, i, own);
-            }
+        self.each_block(out, |block, out, rows| {
+            block.inside.multiply(out, &x[rows]);
             block.add_outside(out, 1.0, x);
         });
     }

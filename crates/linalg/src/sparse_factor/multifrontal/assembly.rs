@@ -6,11 +6,11 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
+use super::factors::{Numbering, Patch};
 use super::front::Front;
 use super::piece::Piece;
 use super::tree::Tree;
-use super::{Numbering, Patch};
-use crate::sparse_factor::SparseFactorError;
+use crate::sparse_factor::error::SparseFactorError;
 use crate::{Axis, Matrix, Poll, Sparse};
 
 /// The Schur complement that a front hands to its parent.

@@ -7,7 +7,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use pulp::Arch;
 use rayon::prelude::*;
 
-use crate::sparse_factor::subtract_multiple;
+use crate::sparse_factor::solver::subtract_multiple;
 use crate::{Matrix, Poll, Stopped, vector};
 
 /// A pivot is at least this share of the largest entry in its column, or else it is put off.

@@ -5,6 +5,7 @@
 //! that would be unstable in that order is put off to a later front.
 
 mod assembly;
+mod factors;
 mod front;
 mod null;
 mod piece;
@@ -15,11 +16,13 @@ use faer::sparse::linalg::cholesky::SymbolicCholeskyRaw;
 use rayon::prelude::*;
 
 use self::assembly::Assembly;
+use self::factors::{Factors, Numbering};
 use self::null::NullSpaces;
 use self::piece::Piece;
 use self::tree::Tree;
+use super::error::SparseFactorError;
 use super::order::SymmetricOrder;
-use super::{Solver, SparseCost, SparseFactorError};
+use super::solver::{Solver, SparseCost};
 use crate::{Axis, Equilibration, Matrix, Poll, Sparse};
 
 /// Seconds for a multiply-add, and for an entry, of the Cholesky factor of the same pattern, fitted
@@ -39,24 +42,8 @@ pub(super) fn cost(order: &SymmetricOrder) -> SparseCost {
     }
 }
 
-/// How the matrix that is factored comes from A.
-struct Numbering {
-    /// The index that is eliminated at each step, and the step of each index.
-    indices: Vec<u32>,
-    steps: Vec<u32>,
-    scales: Equilibration,
-}
-
-/// The place, in steps, of a pivot of 1 that was put where the matrix had none.
-#[derive(Clone, Copy)]
-struct Patch {
-    row: u32,
-    column: u32,
-}
-
 pub(super) struct Multifrontal {
-    numbering: Numbering,
-    pieces: Vec<Piece>,
+    lu: Factors,
     null: NullSpaces,
 }
 
@@ -77,7 +64,7 @@ pub(super) fn factor(
     let SymmetricOrder { indices, steps, upper, .. } = order;
     drop(upper);
     let numbering = Numbering { indices, steps, scales };
-    let mut lu = Multifrontal { numbering, pieces: Vec::new(), null: NullSpaces::default() };
+    let mut lu = Factors { numbering, pieces: Vec::new() };
 
     // A pivot as small as the noise may still be real. Its null vector then fails the test, and
     // the second attempt keeps every pivot that is not 0.
@@ -89,47 +76,27 @@ pub(super) fn factor(
 
         let spare_bytes = max_bytes - lu.pieces.iter().map(Piece::bytes).sum::<usize>() as f64;
         if let Some(null) = NullSpaces::find(a, &lu, &patches, spare_bytes, poll)? {
-            return Ok(Multifrontal { null, ..lu });
+            return Ok(Multifrontal { lu, null });
         }
     }
     Err(SparseFactorError::Singular)
 }
 
 impl Multifrontal {
-    /// The solution, in the caller's order and units, of the factored matrix or its transpose
-    /// against `rhs`, which is in steps and scaled.
-    fn solve_steps(&self, axis: Axis, x: &mut [f64], mut rhs: Vec<f64>) {
-        let Numbering { steps, scales, .. } = &self.numbering;
-        let mut solution = vec![0.0; rhs.len()];
-        let scales = match axis {
-            Axis::Rows => {
-                piece::solve(&self.pieces, &mut solution, &mut rhs);
-                &scales.columns
-            }
-            Axis::Columns => {
-                piece::solve_transposed(&self.pieces, &mut solution, &mut rhs);
-                &scales.rows
-            }
-        };
-        for ((x, &step), scale) in x.iter_mut().zip(steps).zip(scales) {
-            *x = scale * solution[step as usize];
-        }
-    }
-
     /// The patched matrix solves every consistent system of A. Between the two projections, that
     /// makes it A's pseudoinverse.
     fn solve_column(&self, x: &mut [f64]) {
-        let Numbering { indices, scales, .. } = &self.numbering;
+        let Numbering { indices, scales, .. } = &self.lu.numbering;
         self.null.left.remove_from(x);
         let rhs = indices.iter().map(|&i| scales.rows[i as usize] * x[i as usize]).collect();
-        self.solve_steps(Axis::Rows, x, rhs);
+        self.lu.solve_steps(Axis::Rows, x, rhs);
         self.null.right.remove_from(x);
     }
 }
 
 impl Solver for Multifrontal {
     fn solve(&self, x: &mut Matrix) {
-        let size = self.numbering.indices.len();
+        let size = self.lu.numbering.indices.len();
         assert_eq!(x.nrows(), size);
         x.as_mut_slice().par_chunks_mut(size).for_each(|x| self.solve_column(x));
     }

@@ -3,8 +3,8 @@
 //! If F is A with a 1 added in row i and column j to make it regular, then F⁻¹eᵢ is a null vector
 //! of A, and F⁻ᵀeⱼ is one of Aᵀ.
 
-use super::{Multifrontal, Patch};
-use crate::sparse_factor::SparseFactorError;
+use super::factors::{Factors, Patch};
+use crate::sparse_factor::error::SparseFactorError;
 use crate::{Axis, Poll, Sparse, vector};
 
 /// The most null vectors worth finding, since each costs two solves and is dense.
@@ -54,7 +54,7 @@ impl NullSpaces {
     /// A pair of null vectors for each patch, or `None` if they are too many or A belies one.
     pub fn find(
         a: &Sparse,
-        lu: &Multifrontal,
+        lu: &Factors,
         patches: &[Patch],
         spare_bytes: f64,
         poll: &mut Poll<'_>,
@@ -91,7 +91,7 @@ impl NullSpaces {
 }
 
 /// The solution against the coordinate vector of the step `source`, if it is a null vector.
-fn null_vector(a: &Sparse, lu: &Multifrontal, axis: Axis, source: usize) -> Option<Vec<f64>> {
+fn null_vector(a: &Sparse, lu: &Factors, axis: Axis, source: usize) -> Option<Vec<f64>> {
     let indices = &lu.numbering.indices;
     let scales = &lu.numbering.scales;
     let (line_scales, unknown_scales) = axis.orient((&scales.rows, &scales.columns));

@@ -3,7 +3,7 @@
 use pulp::Arch;
 
 use super::front::Front;
-use crate::sparse_factor::subtract_multiple;
+use crate::sparse_factor::solver::subtract_multiple;
 
 /// A front's share of the factors. Rows and columns are numbered by their step in the order.
 #[derive(Default)]
