@@ -9,13 +9,7 @@ use sketchmo_linalg::Matrix;
 use crate::error::{Error, listed, quoted};
 use crate::limits::{self, Budget};
 use crate::number;
-use crate::table::{Hints, IndexRange, STAND_IN, SparseFeatures, Sparsity, Table};
-
-/// What the name of a feature's column starts with. The index follows as the file spells it, so
-/// files that count from 0 and from 1 both match the files that they were split from.
-pub(crate) const FEATURE: &str = "feature";
-/// The name of the label's column. Where rows have lists of labels, each label follows it.
-pub(crate) const LABEL: &str = "label";
+use crate::table::{Hints, IndexRange, LABEL, STAND_IN, SparseFeatures, Sparsity, Table};
 
 /// The bytes, and the tokens of a line, that are looked at to recognise the format.
 const SAMPLE_BYTES: usize = 1 << 16;
@@ -50,10 +44,6 @@ fn looks_like_entry(token: &str) -> bool {
     let Some((index, value)) = token.split_once(':') else { return false };
     let is_index = index == "qid" || index.parse::<u64>().is_ok();
     is_index && !value.contains([':', ';', ','])
-}
-
-pub(crate) fn feature_name(index: usize) -> String {
-    format!("{FEATURE}{index}")
 }
 
 /// The table of a file: the features, or one column that stands for sparse ones, and then the labels.

@@ -17,15 +17,15 @@ use crate::sparse::SparseRows;
 
 /// The matrix of k(xᵢ, xⱼ) over a set of points, computed on demand.
 ///
-/// It holds its own copies of the points, up to about 20 bytes for each coordinate, and borrows
-/// only its [team](Self::team). Indices are those of the points as given. As with a stored matrix,
+/// It holds its own copies of the points, up to about 20 bytes for each coordinate, unless it is
+/// made by [`borrowing`](Self::borrowing). Indices are those of the points as given. As with a stored matrix,
 /// an index out of range or operands of the wrong shape in a [`SymmetricOperator`] method are a
 /// bug in the caller, and panic.
 pub struct KernelMatrix<'a> {
     kernel: Kernel,
     size: usize,
     features: usize,
-    product: Box<dyn Product>,
+    product: Box<dyn Product + 'a>,
     is_full_only: bool,
     level: Level,
     team: &'a dyn Team,
@@ -53,6 +53,16 @@ impl<'a> KernelMatrix<'a> {
         Ok(Self::with_product(kernel, points, Choice::new(kernel, points)?.into_owned()))
     }
 
+    /// The same, but without a copy of points that have many features and lie row by row.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new).
+    pub fn borrowing(kernel: &Kernel, points: Rows<'a>) -> Result<Self, Error> {
+        check_points(kernel, points)?;
+        Ok(Self::with_product(kernel, points, Choice::new(kernel, points)?.borrowing()))
+    }
+
     /// The matrix over sparse `points` less the one row of `centre`, which stay sparse. Queries
     /// have the centre taken from them too.
     ///
@@ -77,7 +87,7 @@ impl<'a> KernelMatrix<'a> {
         Ok(Self::with_product(kernel, rows, Box::new(product)))
     }
 
-    fn with_product(kernel: &Kernel, points: Rows<'_>, product: Box<dyn Product>) -> Self {
+    fn with_product(kernel: &Kernel, points: Rows<'_>, product: Box<dyn Product + 'a>) -> Self {
         Self {
             kernel: kernel.clone(),
             size: points.nrows(),

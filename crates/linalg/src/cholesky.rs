@@ -6,7 +6,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
-use crate::{Backend, NotSemidefinite, Real, Routines};
+use crate::{Backend, Matrix, NotSemidefinite, Real, Routines};
 
 /// The side of a tile in a small matrix, which needs many tiles to keep the threads busy.
 const SMALL_TILE: usize = 256;
@@ -34,8 +34,8 @@ pub enum CholeskyError {
 }
 
 /// Overwrites the lower triangle of a positive definite `a` with its Cholesky factor, on rayon's
-/// threads. The upper triangle is ignored, but may be overwritten. It needs no workspace, and its
-/// bits do not depend on the number of threads.
+/// threads. The upper triangle is ignored, but may be overwritten. Its workspace is one column of
+/// tiles, and its bits do not depend on the number of threads.
 ///
 /// # Errors
 ///
@@ -71,14 +71,15 @@ pub(crate) fn tile_side(size: usize) -> usize {
 /// A column of tiles, from the one on the diagonal down.
 pub(crate) type TileColumn<'a, T> = Vec<MatMut<'a, T>>;
 
-/// The right-looking factorisation. `tidy` sees each finished tile below the diagonal before it is
-/// used.
+/// The right-looking factorisation. `tidy` sees the transpose of each finished tile below the
+/// diagonal before it is used.
 pub(crate) fn factor_tiles<T: Real>(
     routines: &dyn Routines<T>,
     mut columns: Vec<TileColumn<'_, T>>,
     tidy: &(dyn Fn(MatMut<'_, T>) + Sync),
     poll: &mut Poll<'_>,
 ) -> Result<(), CholeskyError> {
+    let mut transposes: Vec<Matrix<T>> = columns.iter().map(|_| Matrix::zeros(0, 0)).collect();
     let mut rest = &mut columns[..];
     while let Some((column, trailing)) = rest.split_first_mut() {
         let (corner, below) = column.split_first_mut().expect("a column has its diagonal tile");
@@ -86,19 +87,33 @@ pub(crate) fn factor_tiles<T: Real>(
         // L₀₀ = chol(A₀₀)
         routines.cholesky(corner.rb_mut()).map_err(|_| CholeskyError::NotDefinite)?;
 
-        // Lᵢ₀ = Aᵢ₀·L₀₀⁻ᵀ
+        // Lᵢ₀ᵀ = L₀₀⁻¹·Aᵢ₀ᵀ. Products are a quarter faster with both factors stored along their sum.
         let corner = (*corner).rb();
-        below.par_iter_mut().for_each(|tile| {
-            routines.solve_lower(tile.rb_mut().transpose_mut(), corner);
-            tidy(tile.rb_mut());
+        transposes.truncate(below.len());
+        below.par_iter_mut().zip(&mut transposes).for_each(|(tile, transpose)| {
+            transpose.reset(tile.ncols(), tile.nrows());
+            copy_transposed(transpose.view_mut(), (*tile).rb());
+            routines.solve_lower(transpose.view_mut(), corner);
+            tidy(transpose.view_mut());
+            copy_transposed(tile.rb_mut(), transpose.view());
         });
 
         // Aᵢⱼ ← Aᵢⱼ − Lᵢ₀·Lⱼ₀ᵀ
-        let panel: Vec<MatRef<'_, T>> = below.iter().map(|tile| tile.rb()).collect();
+        let panel: Vec<MatRef<'_, T>> = transposes.iter().map(|t| t.view().transpose()).collect();
         update_trailing(routines, trailing, &panel, poll)?;
         rest = trailing;
     }
     Ok(())
+}
+
+fn copy_transposed<T: Real>(mut out: MatMut<'_, T>, source: MatRef<'_, T>) {
+    /// Columns that are read together, so that their cache lines are used whole.
+    const BAND: usize = 16;
+    for first in (0..out.nrows()).step_by(BAND) {
+        for j in 0..out.ncols() {
+            (first..out.nrows().min(first + BAND)).for_each(|i| out[(i, j)] = source[(j, i)]);
+        }
+    }
 }
 
 /// Subtracts `panel · panelᵀ` from the lower triangle in `trailing`.

@@ -3,7 +3,7 @@
 use faer::MatMut;
 use rayon::prelude::*;
 
-use crate::cholesky::{CholeskyError, Poll, factor_tiles};
+use crate::cholesky::{CholeskyError, Poll, factor_tiles, tile_side};
 use crate::half::{HalfMatrix, TilePlace};
 use crate::{Backend, Matrix, Real, Routines, SymmetricOperator, vector};
 
@@ -11,6 +11,8 @@ use crate::{Backend, Matrix, Real, Routines, SymmetricOperator, vector};
 /// subnormal, which some processors handle a hundred times more slowly.
 const NEGLIGIBLE_SINGLE: f64 = 1e-15;
 const NEGLIGIBLE_DOUBLE: f64 = 1e-100;
+/// The most right-hand sides that are solved together. Groups do not wait for each other.
+const GROUP: usize = 256;
 
 /// S·(A + shift·I)·S = L·Lᵀ, where the powers of two in S bring the diagonal near 1.
 ///
@@ -62,7 +64,9 @@ impl<T: Real> HalfCholesky<T> {
 
     /// The memory for an operator with `size` rows.
     pub fn bytes_for(size: usize) -> u64 {
-        HalfMatrix::<T>::bytes_for(size)
+        let side = tile_side(size);
+        let workspace = size.saturating_sub(side) * side * size_of::<T>();
+        HalfMatrix::<T>::bytes_for(size).saturating_add(workspace as u64)
     }
 
     /// The entries of the operator that were read.
@@ -79,17 +83,25 @@ impl<T: Real> HalfCholesky<T> {
     /// `x ← (A + shift·I)⁻¹x`, to the factor's precision, on all threads.
     pub fn solve(&self, backend: &dyn Backend, x: &mut Matrix) {
         assert_eq!(x.nrows(), self.lower.size, "a right-hand side needs a row for each of A's");
+        let width = x.ncols().div_ceil(x.ncols().div_ceil(GROUP).max(1));
+        let groups = x.as_mut_slice().par_chunks_mut((width * self.lower.size).max(1));
+        groups.for_each(|group| self.solve_group(backend, group));
+    }
+
+    /// `x` holds whole columns.
+    fn solve_group(&self, backend: &dyn Backend, x: &mut [f64]) {
+        let n = self.lower.size;
 
         // y = S·x, with each column brought near 1, so that a tiny residual does not underflow.
-        let mut sizes = Vec::with_capacity(x.ncols());
-        for j in 0..x.ncols() {
-            x.col_mut(j).iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale);
-            sizes.push(vector::unit_scale(vector::largest(x.col(j))));
+        let mut sizes = Vec::new();
+        for column in x.chunks_mut(n) {
+            column.iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale);
+            sizes.push(vector::unit_scale(vector::largest(column)));
         }
         let band = |index| {
             let rows = self.lower.span(index);
-            Matrix::from_fn(rows.len(), x.ncols(), |i, j| {
-                T::narrow(sizes[j] * x[(rows.start + i, j)])
+            Matrix::from_fn(rows.len(), sizes.len(), |i, j| {
+                T::narrow(sizes[j] * x[j * n + rows.start + i])
             })
         };
         let mut bands: Vec<Matrix<T>> =
@@ -100,9 +112,9 @@ impl<T: Real> HalfCholesky<T> {
         self.substitute_backwards(T::routines(backend), &mut bands);
 
         // x = S·y
-        for (j, size) in sizes.iter().enumerate() {
+        for (j, (column, size)) in x.chunks_mut(n).zip(sizes).enumerate() {
             let solution = bands.iter().flat_map(|band| band.col(j));
-            for ((x, y), scale) in x.col_mut(j).iter_mut().zip(solution).zip(&self.scales) {
+            for ((x, y), scale) in column.iter_mut().zip(solution).zip(&self.scales) {
                 *x = y.widen() * scale / size;
             }
         }

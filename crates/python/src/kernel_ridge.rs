@@ -155,7 +155,7 @@ fn predict_rows(
         return kernels::predict(&kernel, points, queries, coefficients);
     }
 
-    let mut matrix = KernelMatrix::from_rows(&kernel, points)?;
+    let mut matrix = KernelMatrix::borrowing(&kernel, points)?;
     if full_product {
         matrix = matrix.full_product();
     } else if matrix.scaled_points().is_some() {

@@ -3,7 +3,7 @@
 use sketchmo_contraction::{Description, LowRank};
 
 use crate::job::{Earlier, Job};
-use crate::plan::Plan;
+use crate::plan::{MethodSpec, Plan};
 use crate::system::System;
 use crate::{Error, Report, Solution, Stop, build};
 
@@ -96,6 +96,9 @@ fn better(earlier: Option<Solution>, latest: Solution) -> Solution {
 fn takes_over(next: &Plan, plan: &Plan, report: &Report, job: &Job<'_, '_>) -> bool {
     if next.gives_up_equations && report.relative_residual < ROUNDING {
         return false;
+    }
+    if next.method == MethodSpec::Minres {
+        return matches!(report.stop, Stop::Breakdown | Stop::Diverged);
     }
     let is_spent = job.budget.is_spent(job.team());
     match report.stop {

@@ -24,6 +24,7 @@ const SECTIONS: &[Section] = &[
     Section::rust("others", others::measure),
     Section::python("python", include_str!("../../peers/drop_in.py"), &[]),
     Section::python("systems", include_str!("../../peers/systems.py"), &[]),
+    Section::python("shapes", include_str!("../../peers/shapes.py"), &[]),
     Section::python("gp", include_str!("../../peers/gaussian_process.py"), &["gpboost"]),
     Section::python("maps", include_str!("../../peers/maps.py"), &["higp"]),
     // It takes longer than all others together, and so stays last.

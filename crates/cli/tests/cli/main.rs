@@ -8,6 +8,7 @@ mod peers;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod solve;
+mod sparse_rows;
 #[cfg(unix)]
 mod survival;
 mod usage;

@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use super::grid::Table;
+use super::indices;
 use super::names::{self, Lookup, Naming};
 use super::schema::{Description, Feature};
 use crate::error::{Error, counted, listed};
-use crate::libsvm;
 
 /// The column of each feature; `None` for one that a LIBSVM file leaves at zero.
 type Places = Vec<Option<usize>>;
@@ -43,7 +43,7 @@ pub(super) fn match_columns(
 fn by_index(table: &Table, schema: &Description, notes: &mut Vec<String>) -> Places {
     let trained = Lookup::new(&schema.columns);
     let is_unseen =
-        |name: &&String| name.starts_with(libsvm::FEATURE) && trained.exact(name).is_none();
+        |name: &&String| name.starts_with(indices::FEATURE) && trained.exact(name).is_none();
     let unseen: Vec<_> = table.names.iter().filter(is_unseen).collect();
     if !unseen.is_empty() {
         let unseen = listed(&unseen);

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use sketchmo::{Matrix, Model};
 
 use super::case::Case;
+use super::indices::IndexRange;
 use super::names::{self, Naming};
-use super::sparse::IndexRange;
 use super::times::TimeFormat;
 use crate::error::Error;
 

@@ -1,10 +1,10 @@
 //! Which columns are features, targets and weights.
 
 use super::grid::Table;
+use super::indices;
 use super::missing::Missing;
 use super::names::{Lookup, Naming};
 use crate::error::{Error, listed, quoted};
-use crate::libsvm;
 
 /// The use of a table's columns in a fit. By default the last is the target and the rest are features.
 ///
@@ -123,7 +123,7 @@ impl Selection {
 
         // The columns made from LIBSVM's lists of labels are targets of ±1 already, never features.
         let is_listed_label = |&column: &usize| {
-            let label = table.names[column].strip_prefix(libsvm::LABEL);
+            let label = table.names[column].strip_prefix(indices::LABEL);
             table.naming == Naming::Indices && label.is_some_and(|label| !label.is_empty())
         };
         let (listed_labels, mut free): (Vec<_>, Vec<_>) =

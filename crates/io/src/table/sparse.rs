@@ -1,37 +1,13 @@
 //! A table whose features stay sparse. Its columns are the labels, and one that stands for them all.
 
-use serde::{Deserialize, Serialize};
 use sketchmo::{Matrix, SparseRows};
 
 use super::grid::Table;
+use super::indices::{self, IndexRange, STAND_IN, SparseFeatures};
 use super::inputs::Inputs;
 use super::schema::{Description, Feature, Schema};
 use super::training::Dataset;
 use crate::error::{Error, listed};
-use crate::libsvm;
-
-/// The name of the column that stands for the features.
-pub(crate) const STAND_IN: &str = "features";
-
-/// The indices that a file gives to the features: `count` of them, from `first` on.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct IndexRange {
-    pub first: usize,
-    pub count: usize,
-}
-
-impl IndexRange {
-    pub fn names(self) -> impl Iterator<Item = String> {
-        (0..self.count).map(move |place| libsvm::feature_name(self.first.saturating_add(place)))
-    }
-}
-
-/// The features of a table, with a column for each index in `range`.
-#[derive(Debug)]
-pub(crate) struct SparseFeatures {
-    pub range: IndexRange,
-    pub rows: SparseRows,
-}
 
 impl SparseFeatures {
     /// Puts the features in the place of their stand-in. No row is ever dropped: none lacks a value.
@@ -93,7 +69,7 @@ impl SparseFeatures {
 fn unseen_note(file: &str, mut indices: Vec<usize>) -> Option<String> {
     indices.sort_unstable();
     indices.dedup();
-    let names: Vec<String> = indices.into_iter().map(libsvm::feature_name).collect();
+    let names: Vec<String> = indices.into_iter().map(indices::feature_name).collect();
     let note = || format!("{file}: features unseen in training are ignored: {}", listed(&names));
     (!names.is_empty()).then(note)
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use sketchmo_linalg::{MatMut, MatRef, Matrix, Routines, Team};
 
-use super::tile::{Between, TILE};
+use super::tile::{Between, TILE, WIDE};
 use crate::product::Block;
 use crate::simd::Float;
 
@@ -16,6 +16,8 @@ use crate::simd::Float;
 const SPARE_BYTES: usize = 64 << 20;
 /// And at most this many for each thread.
 const HANDS_PER_THREAD: usize = 8;
+/// A block with a side this long has enough tiles for the threads, even if they are large.
+const LARGE_BLOCK: usize = 8 * TILE;
 
 /// The rows and the columns of a tile, as places in a block.
 #[derive(Clone)]
@@ -39,9 +41,11 @@ impl Tile {
     }
 }
 
-/// The tiles that cover the wanted entries of `block`.
-fn tiles(block: Block<'_>) -> Vec<Tile> {
-    let cut = |len: usize| (0..len).step_by(TILE).map(move |start| start..len.min(start + TILE));
+/// The tiles that cover the wanted entries of `block`, for points with this many dense `features`.
+fn tiles(block: Block<'_>, features: usize) -> Vec<Tile> {
+    let is_large = block.rows.len().max(block.columns.len()) >= LARGE_BLOCK;
+    let side = if features >= WIDE && is_large && !block.lower { 2 * TILE } else { TILE };
+    let cut = |len: usize| (0..len).step_by(side).map(move |start| start..len.min(start + side));
     let mut tiles = Vec::new();
     for columns in cut(block.columns.len()) {
         let wanted =
@@ -55,7 +59,7 @@ impl Between<'_> {
     /// `out = K[block]`, on the calling thread.
     pub fn fill<U: Float>(&self, out: &mut Matrix<U>, block: Block<'_>) -> u64 {
         out.reset(block.rows.len(), block.columns.len());
-        for tile in tiles(block) {
+        for tile in tiles(block, self.centre.len()) {
             let Tile { rows, columns } = &tile;
             let out =
                 out.view_mut().submatrix_mut(rows.start, columns.start, rows.len(), columns.len());
@@ -67,7 +71,12 @@ impl Between<'_> {
 
     /// `out += K[block] · weights`, on the calling thread.
     pub fn add_alone(&self, out: &mut Matrix, block: Block<'_>, weights: &Matrix) -> u64 {
-        self.add_tiles(out.view_mut(), block, tiles(block).iter(), weights.view())
+        self.add_tiles(
+            out.view_mut(),
+            block,
+            tiles(block, self.centre.len()).iter(),
+            weights.view(),
+        )
     }
 
     /// `out += K[block] · weights`, on all threads of the `team`. Of a principal block, each pair
@@ -79,7 +88,7 @@ impl Between<'_> {
         weights: &Matrix,
         team: &dyn Team,
     ) -> u64 {
-        let all = tiles(block);
+        let all = tiles(block, self.centre.len());
         let share: Vec<&Tile> = all.iter().skip(team.rank()).step_by(team.size()).collect();
 
         let (height, targets) = out.shape();

@@ -12,8 +12,11 @@ use crate::scratch::{Kept, with_kept};
 use crate::shape::Metric;
 use crate::simd::{Aligned, Float, Level, dispatch};
 
-/// The most rows, and the most columns, in a tile: whole register blocks of a matrix product.
+/// The rows, and the columns, in a tile: whole register blocks of a matrix product.
 pub(super) const TILE: usize = 384;
+/// From this many dense features on, a rectangular block has tiles of twice that side. Gathering the
+/// points then takes half the share of the time.
+pub(super) const WIDE: usize = 512;
 /// The most features in one matrix product, so that its operands stay in cache.
 const DEPTH: usize = 256;
 
@@ -67,7 +70,7 @@ pub(super) struct Between<'a> {
 }
 
 impl Between<'_> {
-    /// Writes the entries of a `tile` of at most [`TILE`] rows and columns into a column-major `out`.
+    /// Writes the entries of a `tile` into a column-major `out`.
     pub fn evaluate<U: Float>(&self, mut out: MatMut<'_, U>, tile: Block<'_>) {
         with_kept(&WORK, |work| {
             self.sum_shared(work, tile);

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _MATRIX_FREE = {"linear", "poly", "polynomial", "rbf", "laplacian", *_TWICE_NU}
 _COMPUTED_AS = {"poly": "polynomial", "cosine": "linear"}
 # Entries in a strip of a matrix: few enough that Ctrl-C is heard between strips.
 _STRIP_ENTRIES = 1 << 22
+# The side of a tile that stays in cache with its mirror image.
+_TILE = 128
 # The relative asymmetry that rounding leaves in a matrix computed in each precision.
 _DOUBLE_SKEW = 1e-13
 _SINGLE_SKEW = 1e-4
@@ -155,9 +158,13 @@ def _symmetrised(matrix: Floats) -> Floats:
     """Evens out float32's rounding. The solver accepts float64's, and refuses anything larger."""
     roots = np.sqrt(np.abs(matrix.diagonal()))
     skew = 0.0
-    for rows in strips(*matrix.shape):
-        scale = np.maximum(np.abs(matrix[rows]), np.outer(roots[rows], roots)).clip(1e-300)
-        skew = max(skew, float((np.abs(matrix[rows] - matrix.T[rows]) / scale).max()))
+    tiles = [slice(start, start + _TILE) for start in range(0, len(matrix), _TILE)]
+    for rows, columns in combinations_with_replacement(tiles, 2):
+        tile = matrix[rows, columns]
+        gaps = tile - matrix[columns, rows].T
+        if gaps.any():
+            scale = np.maximum(np.abs(tile), np.outer(roots[rows], roots[columns])).clip(1e-300)
+            skew = max(skew, float((np.abs(gaps) / scale).max()))
 
     is_single_rounding = _DOUBLE_SKEW < skew <= _SINGLE_SKEW
     return (matrix + matrix.T) / 2 if is_single_rounding else matrix

@@ -13,10 +13,11 @@ use super::krylov;
 use super::refinement::Refinement;
 use super::stage::Stage;
 use crate::plan::cost;
-use crate::{Error, Matrix, Solution};
+use crate::plan::kernel::SMALL;
+use crate::{Error, Matrix, Solution, Stop};
 
 /// The shifts that an `f32` factor tries in turn, in units of its rounding error.
-const SINGLE_SHIFTS: [f64; 3] = [1.0, 8.0, 64.0];
+const SINGLE_SHIFTS: [f64; 3] = [1.0, 16.0, 256.0];
 /// The shift of a singular matrix in `f64`, in units of n·ε of its largest diagonal entry.
 const DOUBLE_SHIFT: f64 = 4.0;
 
@@ -31,21 +32,41 @@ pub(super) fn run(
     stage.system.memory.afford("a Cholesky factor", bytes)?;
 
     let backend = problem.backend();
-    if is_single {
-        if let Some(inverse) = Inverse::of(factor_single(stage, a, backend), backend) {
-            return stage.drive(&mut Cg::preconditioned(problem, &inverse)?);
+    let failure = if is_single {
+        match factor_single(stage, a, backend) {
+            Ok(factor) => {
+                return stage
+                    .drive(&mut Cg::preconditioned(problem, &Inverse { factor, backend })?);
+            }
+            Err(failure) => failure,
         }
-    } else if let Some(inverse) = Inverse::of(factor_double(stage, a, backend), backend) {
-        return stage.drive(&mut Refinement::new(&stage.plan.name, problem, &inverse));
+    } else {
+        match factor_double(stage, a, backend) {
+            Ok(factor) => {
+                let inverse = Inverse { factor, backend };
+                return stage.drive(&mut Refinement::new(&stage.plan.name, problem, &inverse));
+            }
+            Err(failure) => failure,
+        }
+    };
+    without_factor(stage, problem, failure)
+}
+
+/// A small indefinite matrix is factored as a general one. A larger one is left to the next plan.
+fn without_factor(
+    stage: &mut Stage<'_, '_, '_>,
+    problem: Problem<'_>,
+    failure: CholeskyError,
+) -> Result<Solution, Error> {
+    if failure == CholeskyError::Stopped {
+        return Ok(stage.unstarted(problem, stage.job.reason_for_pause(), None));
     }
 
-    krylov::direct(stage, problem).map_err(|error| match error {
-        Error::Memory { needed, limit, .. } => {
-            let what = "the kernel matrix is not positive definite, and factoring it".to_string();
-            Error::Memory { what, needed, limit }
-        }
-        other => other,
-    })
+    let (n, _) = problem.shape();
+    if n <= SMALL && cost::indefinite_bytes(n) <= stage.system.memory.bytes as f64 {
+        return krylov::direct(stage, problem);
+    }
+    Ok(stage.unstarted(problem, Stop::Breakdown, Some(failure.to_string())))
 }
 
 /// The factor of A, shifted in the rows where the ridge would not outweigh the rounding.
@@ -108,28 +129,14 @@ fn factor<T: Real>(
 
 /// A⁻¹ to the precision of a factor.
 struct Inverse<'a, T> {
-    /// `None` if the job was stopped first. The run then ends before its first step, and reports.
-    factor: Option<HalfCholesky<T>>,
+    factor: HalfCholesky<T>,
     backend: &'a dyn Backend,
-}
-
-impl<'a, T> Inverse<'a, T> {
-    /// `None` if the matrix has no factor.
-    fn of(
-        outcome: Result<HalfCholesky<T>, CholeskyError>,
-        backend: &'a dyn Backend,
-    ) -> Option<Self> {
-        let is_indefinite = matches!(outcome, Err(CholeskyError::NotDefinite));
-        (!is_indefinite).then(|| Self { factor: outcome.ok(), backend })
-    }
 }
 
 impl<T: Real> Preconditioner for Inverse<'_, T> {
     fn apply(&self, out: &mut Matrix, residual: &Matrix) {
         out.clone_from(residual);
-        if let Some(factor) = &self.factor {
-            factor.solve(self.backend, out);
-        }
+        self.factor.solve(self.backend, out);
     }
 
     fn describe(&self, method: Description) -> Description {

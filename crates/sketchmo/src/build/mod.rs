@@ -6,6 +6,7 @@ mod driver;
 mod few_dimensions;
 mod inverse;
 mod krylov;
+mod minres;
 mod refine;
 mod refinement;
 mod site;
@@ -63,6 +64,10 @@ fn method(
         }
         MethodSpec::Refined(spec) => refine::run(&mut stage, problem, spec),
         MethodSpec::Lsmr => krylov::lsmr(&mut stage, problem),
+        MethodSpec::Minres => {
+            *kept = None;
+            stage.drive(&mut minres::Minres::new(problem)?)
+        }
         MethodSpec::Cholesky { single } => {
             *kept = None;
             cholesky::run(&mut stage, problem, *single)

@@ -132,11 +132,8 @@ impl ErrorBars {
         if self.options.full_product == Some(true) {
             training = training.full_product();
         }
-        let joint = kernel_matrix(
-            model.kernel(),
-            Points::stacked(points, queries)?.rows(),
-            model.scaling(),
-        )?;
+        let stacked = Points::stacked(points, queries)?;
+        let joint = kernel_matrix(model.kernel(), stacked.rows(), model.scaling())?;
 
         let mut notes = Vec::new();
         let noise = self.noise_of(model, &training, &mut notes)?;

@@ -29,12 +29,16 @@ const TARGET_PER_READ: f64 = 0.08;
 const BLOCK_ENTRY: f64 = 4.0;
 /// The same for the entries of a whole tile.
 const TILE_ENTRY: f64 = 1.5;
+/// ns to gather a fused tile's entry, and to scale and round any on its way into a factor.
+const TILE_COPY: f64 = 1.5;
 /// ns to allocate, first touch and write four bytes of a stored matrix.
-const WRITE: f64 = 1.2;
+const WRITE: f64 = 2.0;
 /// ns to look up one entry of a stored matrix.
 const LOOK_UP: f64 = 3.0;
+/// The same where rows and columns are both scattered, so that each misses the caches.
+const SCATTERED_LOOK_UP: f64 = 80.0;
 /// ns for an `f32` multiply-add of a tiled factorisation or product, whose operands are in cache.
-const TILED_MULTIPLY_ADD: f64 = 0.028;
+const TILED_MULTIPLY_ADD: f64 = 0.026;
 
 /// ns for the part of an expanded entry that no feature adds to: its distance and exponential.
 const EXPANDED_OVERHEAD: f64 = 2.0;
@@ -45,8 +49,10 @@ const SHARED_FEATURE: f64 = 1.5;
 /// ns for a sparse entry of X in a product with X or its transpose, which gathers or scatters.
 const SCATTERED_ENTRY: f64 = 2.5;
 
-/// Rounding to `f32` moves a Cholesky factorisation by about this times √n of the diagonal.
-const SINGLE_NOISE: f64 = 1e-7;
+/// Rounding to `f32` moves a Cholesky factorisation by up to this times √n of the diagonal.
+const SINGLE_NOISE: f64 = 3e-7;
+/// The steps of CG with such a factor are priced this much higher, since their count is uncertain.
+const SINGLE_FACTOR_MARGIN: f64 = 1.5;
 /// The digits for which the counts of iterations below hold.
 pub(crate) const MODEL_DIGITS: f64 = 6.0;
 
@@ -60,6 +66,12 @@ const VECCHIA_SHARE: f64 = 3.0;
 /// They also grow by at most this, while trace(K)/λ is below [`VECCHIA_CONDITION`].
 const VECCHIA_GROWTH: f64 = 15.0;
 const VECCHIA_CONDITION: f64 = 1e6;
+/// A point's neighbours explain what the factor leaves up to the first of these numbers of features.
+/// From the second on, all points are about equally far apart.
+const LOCAL_FEATURES: f64 = 32.0;
+const DIFFUSE_FEATURES: f64 = 96.0;
+/// The share of their gain that blocks are still credited with there: the points may lie on a surface.
+const DIFFUSE_CREDIT: f64 = 0.25;
 /// A block serves a cell of 64 points and is symmetric, so a row bears this share of its work.
 const VECCHIA_ROWS_PER_BLOCK: f64 = 128.0;
 /// Finding a row's neighbours costs this many entries of a product for each point of its block.
@@ -127,7 +139,7 @@ impl EntryCost {
             product,
             target: Times { single: TARGET_PER_ENTRY, double: 2.0 * TARGET_PER_ENTRY },
             block: product.scaled(BLOCK_ENTRY),
-            tile: TILE_ENTRY * product.double,
+            tile: TILE_ENTRY * product.double + TILE_COPY,
         }
     }
 
@@ -189,6 +201,8 @@ pub(crate) struct KernelCost {
     pub condition: f64,
     /// The digits that the residual is to lose.
     pub digits: f64,
+    /// Those that tell two points apart.
+    pub features: f64,
 }
 
 impl KernelCost {
@@ -224,7 +238,7 @@ impl KernelCost {
     pub fn cholesky(&self, precision: Precision) -> f64 {
         let n = self.rows;
         let multiply_add = width(precision) * TILED_MULTIPLY_ADD;
-        let reading = self.half() * (self.iterated.tile + width(precision) * WRITE);
+        let reading = self.half() * (self.iterated.tile + TILE_COPY + width(precision) * WRITE);
         let factoring = n.powi(3) / 6.0 * multiply_add;
 
         let check = self.product(Precision::Double);
@@ -237,7 +251,8 @@ impl KernelCost {
 
     /// A step of CG that an `f32` factor preconditions.
     pub fn single_factor_step(&self) -> f64 {
-        self.substitution(Precision::Single) + self.product(Precision::Double)
+        SINGLE_FACTOR_MARGIN
+            * (self.substitution(Precision::Single) + self.product(Precision::Double))
     }
 
     /// Solving with a factor and its transpose.
@@ -273,12 +288,22 @@ impl KernelCost {
     pub fn vecchia_cg(&self, grown: f64, rank: f64, k: f64, trace: f64) -> f64 {
         let rank = rank.max(grown);
         let most = VECCHIA_GROWTH * (self.condition / VECCHIA_CONDITION).sqrt().max(1.0);
-        let iterations = VECCHIA_BASE + (woodbury_growth(rank, trace) / VECCHIA_SHARE).min(most);
+        let without_blocks = woodbury_growth(rank, trace);
+        let gain = without_blocks - (without_blocks / VECCHIA_SHARE).min(most);
+        let iterations = VECCHIA_BASE + without_blocks - self.locality().max(DIFFUSE_CREDIT) * gain;
 
         let factoring = k * k * (rank + k / 3.0) / VECCHIA_ROWS_PER_BLOCK * self.multiply_add();
-        let search = VECCHIA_SEARCH / BLOCK_ENTRY * k * self.computed.block.at(self.precision);
+        let is_stored = self.iterated != self.computed;
+        let entry =
+            if is_stored { SCATTERED_LOOK_UP } else { self.computed.block.at(self.precision) };
+        let search = VECCHIA_SEARCH / BLOCK_ENTRY * k * entry;
         let blocks = self.rows * (factoring + search);
         blocks + (self.factor(grown, rank) + iterations * self.iteration(rank + k))
+    }
+
+    /// How far the points have near neighbours: 1 with few features, and 0 with many.
+    pub fn locality(&self) -> f64 {
+        ((DIFFUSE_FEATURES - self.features) / (DIFFUSE_FEATURES - LOCAL_FEATURES)).clamp(0.0, 1.0)
     }
 
     /// Growing the factor from the rank `grown` to `rank`, and forming its Gram matrix.
@@ -352,6 +377,11 @@ pub(crate) fn dense_bytes(m: usize, n: usize) -> f64 {
     8.0 * m as f64 * n as f64
 }
 
+/// The most bytes that factoring an indefinite matrix takes: four copies, if it is singular too.
+pub(crate) fn indefinite_bytes(size: usize) -> f64 {
+    4.0 * dense_bytes(size, size)
+}
+
 /// The bytes of the stored half of a symmetric matrix.
 pub(crate) fn stored_bytes(size: usize, precision: Precision) -> f64 {
     match precision {
@@ -397,6 +427,7 @@ mod tests {
             precision,
             condition: rows / 0.01,
             digits: MODEL_DIGITS,
+            features: 8.0,
         }
     }
 

@@ -3,12 +3,15 @@
 //! How fast CG converges depends on how much of K a low-rank factor explains, which only making one
 //! tells. So the planner may answer with a request to grow the factor, and is then asked again.
 
+use std::ops::RangeInclusive;
+
 use sketchmo_linalg::Precision;
 
-use super::cost::{self, EntryCost, KernelCost, MODEL_DIGITS};
-use super::named::{self, Outline};
+use super::cost::{self, KernelCost, MODEL_DIGITS};
+pub(crate) use super::kernel_profile::Profile;
+use super::named;
 use super::spec::{FactorSpec, MethodSpec, Plan, PreconditionerSpec, Storage};
-use super::storage::{Factor, Factoring, Holdings};
+use super::storage::{Cholesky, Factoring, Holdings};
 use crate::{BetaRule, Error, MethodName, Options};
 
 /// The ranks at which the factor is looked at.
@@ -23,7 +26,7 @@ const SINGLE_CONDITION: f64 = 3e7;
 /// Blocks below this size leave a product too little work for `f32` to pay.
 const SINGLE_BLOCK: usize = 64;
 /// Up to this size a direct solve takes no longer than the first look at a factor.
-const SMALL: usize = 800;
+pub(crate) const SMALL: usize = 800;
 /// CG may spend what a factorisation costs, and this many passes more, before that takes over.
 const GRACE_PASSES: f64 = 10.0;
 /// The same for a method whose parts or settings the caller gave.
@@ -46,24 +49,12 @@ const DESCENT_MEMORY: f64 = 0.7;
 /// The best block size and rank of Vecchia CG over [`Planner::balance`], from grids on real data.
 const VECCHIA_BLOCK: f64 = 1.7;
 const VECCHIA_RANK: f64 = 5.5;
-
-/// What is known of a kernel system before any of it is solved.
-#[derive(Clone, Debug)]
-pub(crate) struct Profile {
-    pub outline: Outline,
-    pub targets: usize,
-    pub entry: EntryCost,
-    /// Whether the points have so many features that entries come from matrix products.
-    pub is_wide: bool,
-    /// trace(D⁻¹K), which bounds the condition number.
-    pub condition: f64,
-    /// Whether the diagonal of K + D lies well within the range of `f32`.
-    pub fits_single: bool,
-    /// Bytes for factors and stored matrices.
-    pub memory: f64,
-    /// On each process.
-    pub threads: usize,
-}
+/// The multiply-adds of set-up that those two are in units of.
+const BALANCE_UNIT: f64 = 9.0;
+/// The block sizes that the grids covered, and their step. Short of memory, blocks shrink further.
+const VECCHIA_BLOCKS: RangeInclusive<usize> = 256..=640;
+const BLOCK_STEP: usize = 32;
+const SMALLEST_BLOCK: usize = 16;
 
 /// What the low-rank factor F had become at one look.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +75,7 @@ pub(crate) enum Decision {
 /// What the looks so far speak for.
 enum Verdict {
     Grow(usize),
-    Factor(Factoring),
+    Factoring(Factoring),
     Woodbury,
     Vecchia,
 }
@@ -112,6 +103,7 @@ impl<'a> Planner<'a> {
             iterated: profile.entry,
             precision: options.precision.unwrap_or(fastest),
             condition: profile.condition,
+            features: profile.features,
             digits: options.chosen_tolerance().recip().log10().clamp(1.0, MOST_DIGITS),
         };
 
@@ -153,8 +145,8 @@ impl<'a> Planner<'a> {
             Some(Cg) if given.rank.is_some() => self.named(Cg, &tuned)?,
             None | Some(Cg | NeighbourCg) => match self.verdict(looks) {
                 Verdict::Grow(rank) => return Ok(Decision::Grow(rank)),
-                Verdict::Factor(factoring) => {
-                    return self.factoring(factoring, 0.0).map(Decision::Run);
+                Verdict::Factoring(factoring) => {
+                    return self.with_indefinite(self.factoring(factoring, 0.0)?);
                 }
                 Verdict::Woodbury => self.woodbury(&tuned, looks)?,
                 Verdict::Vecchia => self.vecchia(&tuned, looks)?,
@@ -164,7 +156,30 @@ impl<'a> Planner<'a> {
             }
             Some(method) => self.named(method, given)?,
         };
-        self.with_fallback(first).map(Decision::Run)
+        self.with_indefinite(self.with_fallback(first)?)
+    }
+
+    /// Adds what takes over if `plans` find the matrix indefinite, as a sigmoid kernel's is.
+    fn with_indefinite(&self, mut plans: Vec<Plan>) -> Result<Decision, Error> {
+        let has_direct = plans.iter().any(|plan| plan.method == MethodSpec::Direct);
+        if self.options.named().is_some() || has_direct {
+            return Ok(Decision::Run(plans));
+        }
+
+        let storage = plans[0].storage;
+        let direct = Plan { storage, ..self.direct()? };
+        let minres =
+            Plan { name: "minres".to_string(), method: MethodSpec::Minres, ..direct.clone() };
+
+        let n = self.profile.outline.nrows;
+        if cost::indefinite_bytes(n) > self.holdings.spare(storage) {
+            plans.push(minres);
+        } else {
+            // MINRES ends within n steps of half a pass, but for rounding.
+            let spent = plans.iter().filter_map(|plan| plan.passes).fold(0.0, f64::max);
+            plans.extend([minres.until(Some(spent + n as f64 / 2.0)), direct]);
+        }
+        Ok(Decision::Run(plans))
     }
 
     /// If `first` stalls: a factorisation where one fits, and otherwise descent, which cannot diverge.
@@ -203,8 +218,8 @@ impl<'a> Planner<'a> {
     fn factoring(&self, factoring: Factoring, spent: f64) -> Result<Vec<Plan>, Error> {
         let Factoring { method, storage, .. } = factoring;
         let name = match method {
-            Factor::Single => "cholesky-cg",
-            Factor::Double if self.profile.outline.nrows > SMALL => "cholesky",
+            Cholesky::Single => "cholesky-cg",
+            Cholesky::Double if self.profile.outline.nrows > SMALL => "cholesky",
             _ => "direct",
         };
         let plan =
@@ -264,7 +279,7 @@ impl<'a> Planner<'a> {
         let is_small = self.profile.outline.nrows <= SMALL;
         let least_cg = if is_small { f64::INFINITY } else { self.cost.least_cg(STAGES[0] as f64) };
         if let Some(factoring) = beating(least_cg) {
-            return Verdict::Factor(factoring);
+            return Verdict::Factoring(factoring);
         }
 
         let named = self.options.named();
@@ -278,7 +293,9 @@ impl<'a> Planner<'a> {
 
         let stages = self.stages();
         let [.., before, now] = *looks else { return Verdict::Grow(stages[0]) };
-        let stage = stages[looks.len() - 2];
+        // The first look came before any stage.
+        let stages_done = looks.len() - 1;
+        let stage = stages[stages_done - 1];
         let grown = now.rank as f64;
 
         // Woodbury CG at this rank, and at the best of the larger ones.
@@ -302,11 +319,11 @@ impl<'a> Planner<'a> {
         let doubt = if stage < vecchia_rank { DOUBT } else { 1.0 };
         let best_woodbury = here.min(further / doubt);
         if let Some(factoring) = beating(vecchia.min(best_woodbury)) {
-            return Verdict::Factor(factoring);
+            return Verdict::Factoring(factoring);
         }
 
         let has_stopped_growing = now.rank < stage;
-        match stages.get(looks.len() - 1) {
+        match stages.get(stages_done) {
             _ if vecchia < best_woodbury => Verdict::Vecchia,
             Some(&next) if further < here && !has_stopped_growing => Verdict::Grow(next),
             _ => Verdict::Woodbury,
@@ -321,7 +338,8 @@ impl<'a> Planner<'a> {
     /// The share of the remaining trace that slows CG. A pivot takes about the mean eigenvalue from
     /// it, so a slow `decay` shows a flat spectrum, as points far apart in many dimensions have.
     fn troublesome_share(&self, decay: f64) -> f64 {
-        if self.profile.is_wide { (decay / FLAT_DECAY).clamp(0.0, 1.0) } else { 1.0 }
+        let share = (decay / FLAT_DECAY).clamp(0.0, 1.0);
+        share + (1.0 - share) * self.cost.locality()
     }
 
     /// The ranks to look at, up to the largest that fits.
@@ -344,15 +362,16 @@ impl<'a> Planner<'a> {
         self.named(MethodName::NeighbourCg, &options).map(|plan| surveyed(plan, grown))
     }
 
-    /// For each row, Vecchia CG's set-up costs about r² + k²r/64 multiply-adds, and an iteration n
-    /// entries. So the best r and k are in proportion to this, which grows as √n.
+    /// For each row, Vecchia CG's set-up costs about ℓ² + k²ℓ/64 multiply-adds, and an iteration n
+    /// entries. So the best ℓ and k are in proportion to this, which grows as √n.
     fn balance(&self) -> f64 {
-        (self.cost.rows * self.cost.entry() / self.cost.multiply_add() / 9.0).sqrt()
+        (self.cost.rows * self.cost.entry() / self.cost.multiply_add() / BALANCE_UNIT).sqrt()
     }
 
     fn vecchia_block_size(&self) -> usize {
-        let mut k = (VECCHIA_BLOCK * self.balance()).clamp(256.0, 640.0) as usize / 32 * 32;
-        while k > 16 && self.vecchia_bytes(k) > VECCHIA_MEMORY * self.spare() {
+        let best = (VECCHIA_BLOCK * self.balance()) as usize / BLOCK_STEP * BLOCK_STEP;
+        let mut k = best.clamp(*VECCHIA_BLOCKS.start(), *VECCHIA_BLOCKS.end());
+        while k > SMALLEST_BLOCK && self.vecchia_bytes(k) > VECCHIA_MEMORY * self.spare() {
             k = k * 3 / 4;
         }
         self.options.block_size.unwrap_or(k)

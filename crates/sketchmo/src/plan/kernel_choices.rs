@@ -57,7 +57,7 @@ impl Case {
                 true => EntryCost::expanded(work, self.rows as f64),
                 false => EntryCost::fused(work.dense_features),
             },
-            is_wide,
+            features: work.dense_features,
             condition: self.rows as f64 / self.ridge,
             fits_single: true,
             memory: self.memory,
@@ -101,7 +101,8 @@ fn summary(plans: &[Plan]) -> String {
         Storage::Single => "stored32: ",
         Storage::Double => "stored64: ",
     };
-    format!("{storage}{}", Vec::from_iter(plans.iter().map(name)).join(", "))
+    let while_definite = plans.iter().take_while(|plan| plan.method != MethodSpec::Minres);
+    format!("{storage}{}", Vec::from_iter(while_definite.map(name)).join(", "))
 }
 
 #[test]

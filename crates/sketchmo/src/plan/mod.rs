@@ -8,6 +8,7 @@ pub(crate) mod few_dimensions;
 pub(crate) mod kernel;
 #[cfg(test)]
 mod kernel_choices;
+mod kernel_profile;
 pub(crate) mod linear;
 pub(crate) mod named;
 pub(crate) mod released;

@@ -89,6 +89,8 @@ pub(crate) enum MethodSpec {
     Blocks(BlockSpec),
     /// Iterative refinement, whose stop rule bounds the error.
     Refined(InverseSpec),
+    /// For an indefinite kernel matrix. It takes over only from a plan that has found it to be one.
+    Minres,
     /// A factor of half of a kernel matrix. In `f64` it is refined, and in `f32` it preconditions CG.
     Cholesky {
         single: bool,

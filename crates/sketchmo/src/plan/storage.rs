@@ -3,7 +3,7 @@
 use sketchmo_linalg::Precision;
 
 use super::cost::{self, EntryCost, KernelCost};
-use super::kernel::Profile;
+use super::kernel_profile::Profile;
 use super::spec::{MethodSpec, Storage};
 
 /// The products that an iterative method is expected to take, before anything is known of K.
@@ -17,14 +17,14 @@ const STORED_SHARE: f64 = 0.9;
 
 /// A way to factor the whole matrix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Factor {
+pub(super) enum Cholesky {
     Single,
     Double,
     /// In a square array, which is the smaller for a matrix of a tile or two.
     Square,
 }
 
-impl Factor {
+impl Cholesky {
     pub fn is_single(self) -> bool {
         self == Self::Single
     }
@@ -51,7 +51,7 @@ impl Factor {
 /// A factorisation that fits the memory.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Factoring {
-    pub method: Factor,
+    pub method: Cholesky,
     pub storage: Storage,
     pub time: f64,
 }
@@ -114,15 +114,15 @@ impl Holdings<'_> {
     /// The fastest factorisation that fits, when K is already held in this way.
     pub fn factoring_beside(&self, storage: Storage) -> Option<Factoring> {
         let outline = &self.profile.outline;
-        let is_allowed = |method: &Factor| self.may_round || !method.is_single();
-        let fits = |method: &Factor| method.bytes(outline.nrows) <= self.spare(storage);
+        let is_allowed = |method: &Cholesky| self.may_round || !method.is_single();
+        let fits = |method: &Cholesky| method.bytes(outline.nrows) <= self.spare(storage);
 
         // Every process would repeat it, so a team does not shorten it.
-        let priced = |method: Factor| {
+        let priced = |method: Cholesky| {
             let time = self.cost(storage).cholesky(method.precision()) * outline.processes as f64;
             Factoring { method, storage, time }
         };
-        let methods = [Factor::Double, Factor::Square, Factor::Single];
+        let methods = [Cholesky::Double, Cholesky::Square, Cholesky::Single];
         fastest(methods.into_iter().filter(is_allowed).filter(fits).map(priced))
     }
 

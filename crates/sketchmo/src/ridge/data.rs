@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use sketchmo_kernels::{Rows, SparseRows};
 use sketchmo_linalg::{MatRef, check_finite};
 
-use super::estimator::{Coefficients, Fit};
 use super::model::Model;
 use super::noise::Noise;
+use super::outcome::{Coefficients, Fit};
 use super::points::{Points, copy_of, copy_rows};
 use super::standardise::{Scaling, mean};
 use crate::job::Memory;

@@ -7,13 +7,12 @@ use sketchmo_kernels::{AsRows, Rows};
 use sketchmo_linalg::{AsView, MatRef};
 
 use super::data::{Data, Input};
-use super::feature_weights::FeatureWeights;
-use super::model::Model;
+use super::outcome::{Coefficients, Fit};
 use super::prepared::Prepared;
 use super::primal::Primal;
 use super::store::Reused;
 use crate::extensions::Shared;
-use crate::{Control, Error, Family, Kernel, Matrix, OperatorMaker, Options, Report};
+use crate::{Control, Error, Family, Kernel, OperatorMaker, Options};
 
 /// Exact kernel ridge regression: solves (K + ridge·I)·w = y, and stores K only where that pays.
 ///
@@ -28,28 +27,6 @@ pub struct KernelRidge {
     intercept: bool,
     operator: Option<Shared<dyn OperatorMaker>>,
     pub(crate) options: Options,
-}
-
-/// A model, and the report of the solve behind it. Look at the report before you trust the model.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Fit {
-    /// The best model found.
-    pub model: Model,
-    /// How it was found.
-    pub report: Report,
-}
-
-/// What a fit finds, without the training rows.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Coefficients {
-    /// A row for each training row of positive weight, and a column for each target.
-    pub dual: Matrix,
-    /// Those of a linear kernel.
-    pub feature_weights: Option<FeatureWeights>,
-    /// How they were found.
-    pub report: Report,
 }
 
 impl KernelRidge {

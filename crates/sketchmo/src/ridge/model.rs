@@ -234,7 +234,7 @@ impl Model {
         divided::predict(team, x.as_rows(), self.intercepts.len(), |rows| self.predict(&rows))
     }
 
-    pub(crate) fn kernel_matrix(&self) -> Result<KernelMatrix<'static>, Error> {
+    pub(crate) fn kernel_matrix(&self) -> Result<KernelMatrix<'_>, Error> {
         let matrix = kernel_matrix(&self.kernel, self.rows(), &self.scaling)?;
         Ok(if self.is_full_only { matrix.full_product() } else { matrix })
     }

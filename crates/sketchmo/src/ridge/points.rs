@@ -100,7 +100,7 @@ pub(crate) fn numbers_in(rows: Rows<'_>) -> usize {
 /// Those of [`KernelMatrix::new`].
 pub(crate) fn kernel_matrix<'t>(
     kernel: &Kernel,
-    rows: Rows<'_>,
+    rows: Rows<'t>,
     scaling: &Scaling,
 ) -> Result<KernelMatrix<'t>, Error> {
     let feels_centre = matches!(kernel.family(), Family::Linear | Family::Polynomial { .. });
@@ -108,7 +108,7 @@ pub(crate) fn kernel_matrix<'t>(
         Rows::Sparse(rows) if feels_centre && !scaling.is_identity() => {
             KernelMatrix::centred(kernel, rows, &scaling.centre()?)
         }
-        _ => KernelMatrix::from_rows(kernel, rows),
+        _ => KernelMatrix::borrowing(kernel, rows),
     }
 }
 

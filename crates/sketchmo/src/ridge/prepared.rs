@@ -7,9 +7,9 @@ use sketchmo_kernels::KernelMatrix;
 use sketchmo_linalg::{SymmetricOperator, Team};
 
 use super::data::Data;
-use super::estimator::Coefficients;
 use super::feature_weights::FeatureWeights;
 use super::fingerprint;
+use super::outcome::Coefficients;
 use super::points::{Points, kernel_matrix};
 use super::regularised::Task;
 use super::store::Reused;
@@ -20,8 +20,12 @@ use crate::{Control, Error, Family, Kernel, Matrix, OperatorMaker, Options, Solu
 
 /// The shift of a row of almost no weight stops here, short of overflow.
 const LARGEST_SHIFT: f64 = 1e300;
-/// The copies of the points that the operator and the search for neighbours may make.
+/// The copies of the points that a fused operator and the search for neighbours may make.
 const COPIES_OF_POINTS: u64 = 4;
+/// With more features than this the operator is not fused, and one copy is all that is made.
+const MOST_PACKED_FEATURES: usize = 1024;
+/// With fewer rows of many features, blocks of neighbours cannot repay a copy of the points.
+const FEWEST_WIDE_ROWS_TO_LOCATE: usize = 16_384;
 
 pub(super) struct Prepared<'a> {
     data: &'a Data<'a>,
@@ -30,7 +34,7 @@ pub(super) struct Prepared<'a> {
     pub matrix: KernelMatrix<'a>,
     /// The user's operator, which the solver then takes in place of `matrix`.
     custom: Option<Box<dyn SymmetricOperator + 'a>>,
-    /// The points in the kernel's own metric, unless they are sparse.
+    /// The points in the kernel's own metric, if they are dense and may be of use.
     located: Option<Cow<'a, Matrix>>,
 }
 
@@ -42,7 +46,9 @@ impl<'a> Prepared<'a> {
         options: &Options,
         team: &'a dyn Team,
     ) -> Result<Self, Error> {
-        Memory::spare(options, COPIES_OF_POINTS * data.points.bytes())?;
+        let is_always_fused = matches!(kernel.family(), Family::Laplacian | Family::Custom(_));
+        let may_pack = is_always_fused || data.points.rows().ncols() <= MOST_PACKED_FEATURES;
+        Memory::spare(options, if may_pack { COPIES_OF_POINTS } else { 1 } * data.points.bytes())?;
         let matrix = kernel_matrix(kernel, data.points.rows(), &data.scaling)?;
         let matrix = matrix.backend(options.chosen_backend()?).team(team);
 
@@ -55,7 +61,11 @@ impl<'a> Prepared<'a> {
         let rows = format_args!("{n}, the number of points");
         Error::require(size == n, "the size of the custom operator", size, rows)?;
 
-        let located = data.points.dense().map(|points| stretched(kernel, points));
+        let is_few_and_wide = matrix.work().is_expanded && n < FEWEST_WIDE_ROWS_TO_LOCATE;
+        let located = match is_few_and_wide && options.leave_method_open() {
+            true => None,
+            false => data.points.dense().map(|points| stretched(kernel, points)),
+        };
         Ok(Self { data, kernel, team, matrix, custom, located })
     }
 
@@ -82,11 +92,16 @@ impl<'a> Prepared<'a> {
             shifts: &shifts,
             points: self.located.as_deref(),
         };
+        let work = self.matrix.work();
         let task = Task {
             parts,
             b: targets,
             entry: self.entry_cost(),
-            is_wide: self.matrix.work().is_expanded,
+            features: if work.is_expanded {
+                points.rows().ncols() as f64
+            } else {
+                work.dense_features
+            },
             bytes: self.matrix.bytes() + 2 * points.bytes(),
             fingerprint: fingerprint::of_fit(input, self.kernel, ridge, control),
             clock,

@@ -13,9 +13,9 @@ use sketchmo_linalg::{Backend, CholeskyError, HalfCholesky, Shifted, Symmetric, 
 
 use super::data::Data;
 use super::design::Design;
-use super::estimator::Coefficients;
 use super::feature_weights::FeatureWeights;
 use super::fingerprint;
+use super::outcome::Coefficients;
 use super::regularised::DEFAULT_PASSES;
 use crate::build::Refinement;
 use crate::job::{Budget, ColumnScales, Job, Memory, Needs};

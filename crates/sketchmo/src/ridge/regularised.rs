@@ -76,7 +76,7 @@ pub fn solve_regularised(
             },
             b: &b,
             entry: EntryCost::STORED,
-            is_wide: false,
+            features: 0.0,
             bytes: 0,
             fingerprint: Fingerprint { given, released: Vec::new() },
             clock,
@@ -90,8 +90,8 @@ pub(super) struct Task<'k, 'a> {
     pub parts: KernelParts<'k, 'a>,
     pub b: &'a Matrix,
     pub entry: EntryCost,
-    /// Whether the entries come from matrix products.
-    pub is_wide: bool,
+    /// The features that tell two points apart, or 0 if there are no points.
+    pub features: f64,
     /// Memory that K and its points hold.
     pub bytes: u64,
     pub fingerprint: Fingerprint,
@@ -194,7 +194,7 @@ impl<'k> Task<'k, '_> {
             outline,
             targets: self.b.ncols(),
             entry: self.entry,
-            is_wide: self.is_wide,
+            features: self.features,
             condition: survey::trace_over_shifts(diagonal, shifts),
             fits_single: shifted.all(|entry| SINGLE_RANGE.contains(&entry)),
             memory: memory.bytes as f64,

@@ -7,8 +7,9 @@ use sketchmo_kernels::AsRows;
 use sketchmo_linalg::AsView;
 
 use super::data::Data;
-use super::estimator::{Coefficients, Fit, KernelRidge};
+use super::estimator::KernelRidge;
 use super::model::with_intercepts;
+use super::outcome::{Coefficients, Fit};
 use super::points::Points;
 use super::prepared::Prepared;
 use super::store::Reused;

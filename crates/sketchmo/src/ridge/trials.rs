@@ -1,8 +1,8 @@
 //! The trials that a search has made, and their form in a checkpoint.
 
 use super::data::Data;
-use super::estimator::Coefficients;
 use super::feature_weights::FeatureWeights;
+use super::outcome::Coefficients;
 use crate::{Error, Matrix, Report, Snapshot};
 
 // The names of these arrays are part of the format.

@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use sketchmo::kernels::Rows;
-use sketchmo::{ErrorBars, Family, Fit, KernelRidge, Progress, SparseRows, Stop};
+use sketchmo::linalg::Symmetric;
+use sketchmo::{
+    ErrorBars, Family, Fit, KernelRidge, Progress, SparseRows, Stop, solve_regularised,
+};
 
 use super::kernel_ridge::{exact, gram};
 use super::*;
@@ -69,6 +72,23 @@ fn storing_and_factoring_stop_for_the_observer_and_for_the_clock() {
             assert_eq!(fit.report.relative_residual, 1.0);
             assert_eq!(fit.model.predict(&x).unwrap(), Matrix::zeros(900, 150));
         }
+    }
+}
+
+#[test]
+fn an_indefinite_kernel_is_solved_in_any_memory() {
+    let (x, y) = data(900);
+    let inner = gram(&Family::Linear, 1.0, &x, &x);
+    let k = Matrix::from_fn(900, 900, |i, j| (inner[(i, j)] / 3.0 + 1.0).tanh());
+    let stored = dense(&k);
+    let sigmoid = Symmetric::new(&stored).unwrap();
+
+    for limit in [1 << 30, 2 << 20] {
+        let options = options().tolerance(1e-8).max_memory(limit);
+        let Solution { x: w, report, .. } =
+            solve_regularised(&sigmoid, &[1.0], &y, &options, Control::new()).unwrap();
+        assert!(report.converged() && report.description.method == "minres", "{report:?}");
+        assert_close(&sum(&product(&k, &w), 1.0, &w), &y, 1e-8);
     }
 }
 
