@@ -28,6 +28,8 @@ LINEAR: dict[str, Any] = {"kernel": "linear", "alpha": 0.1}
 QUERIES = 4000
 # A call is repeated until it has had this long, and the fastest counts.
 LEAST_SECONDS = 1.0
+# OpenBLAS's threads spin for about a tenth of a second after a call, and would slow the next.
+REST_SECONDS = 0.3
 HEADER = [
     "shape",
     "method",
@@ -96,6 +98,7 @@ def shapes(casp: Array, share: float) -> Iterator[Shape]:
 
 
 def fastest(call: Callable[[], object]) -> float:
+    time.sleep(REST_SECONDS)
     times: list[float] = []
     while sum(times) < LEAST_SECONDS:
         start = time.perf_counter()
@@ -113,8 +116,10 @@ def compare(shape: Shape) -> list[str]:
     else:
         theirs = kernel_ridge.KernelRidge(**shape.settings)
 
-    our_fit, their_fit = (fastest(partial(model.fit, x, y)) for model in (ours, theirs))
-    our_predict, their_predict = (fastest(partial(model.predict, queries)) for model in (ours, theirs))
+    our_fit = fastest(partial(ours.fit, x, y))
+    our_predict = fastest(partial(ours.predict, queries))
+    their_fit = fastest(partial(theirs.fit, x, y))
+    their_predict = fastest(partial(theirs.predict, queries))
     expected = theirs.predict(queries)
     difference = np.linalg.norm(ours.predict(queries) - expected) / np.linalg.norm(expected)
 
@@ -139,5 +144,8 @@ if __name__ == "__main__":
 
     every_shape = shapes(np.random.default_rng(0).permutation(casp), share)
     rows = [compare(shape) for shape in every_shape if any(part in shape.name for part in parts)]
-    title = f"Unless a row says otherwise: rbf, γ = 0.5, λ = 0.1. Predictions are for up to {QUERIES} rows:"
+    title = (
+        "Unless a row says otherwise: rbf, γ = 0.5, λ = 0.1. "
+        f"Predictions are for up to {QUERIES} rows:"
+    )
     print(json.dumps([title, [HEADER, *rows]]))

@@ -44,7 +44,7 @@ REST_SECONDS = 0.3
 
 PEERS: dict[str, Callable[[Any, Array], Array]] = {
     "lstsq": lambda a, b: np.linalg.lstsq(a, b)[0],
-    "solve": np.linalg.solve,
+    "solve": lambda a, b: np.linalg.solve(a, b),
     "solve, pos": lambda a, b: scipy.linalg.solve(a, b, assume_a="pos"),
     "spsolve": sparse_linalg.spsolve,
     "cg": lambda a, b: sparse_linalg.cg(a, b, rtol=1e-6)[0],

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::sparse::IndexRange;
+use super::indices::IndexRange;
 use crate::date::DateOrder;
 use crate::number::Decimal;
 

@@ -5,7 +5,7 @@ use sketchmo_linalg::{Matrix, Operator, Sparse};
 
 use super::grid::Table;
 use super::hints::{Hints, Sparsity};
-use super::sparse::{IndexRange, STAND_IN, SparseFeatures};
+use super::indices::{IndexRange, STAND_IN, SparseFeatures};
 use crate::error::{Error, counted};
 use crate::limits::Budget;
 

@@ -122,7 +122,8 @@ class Dual:
         b = np.pad(roots * targets[self.kept], one_more_row)
 
         options = {**self.options, "method": "direct"}
-        solution, fields = self.worker.run(lambda call: _core.solve(call, a, b, None, 0, options))
+        job = partial(_core.solve, a=a, b=b, x0=None, ridge=0, options=options, preconditioner=None)
+        solution, fields = self.worker.run(job)
 
         second = Report(**fields)
         note = "the kernel matrix is singular, so least squares took over"

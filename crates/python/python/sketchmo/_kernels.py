@@ -75,7 +75,7 @@ class Kernel:
         return self._computed_as in _MATRIX_FREE
 
     def mapped(self, rows: Any) -> Any:
-        """Rows as the solver's own kernel takes them: dense or CSR, and for "cosine" of length 1."""
+        """Rows as the solver's own kernel takes them: dense or CSR, of length 1 for "cosine"."""
         rows = rows.tocsr() if sparse.issparse(rows) else rows
         return normalize(rows) if self._name == "cosine" else rows
 
