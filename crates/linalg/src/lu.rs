@@ -13,7 +13,6 @@ use faer::{MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::half_cholesky::rounded;
-use crate::pages;
 use crate::{
     Axis, Backend, Equilibration, Faer, Matrix, Operator, Poll, Precision, Real, Routines, Stopped,
     Storage, vector,
@@ -112,7 +111,6 @@ fn scaled_copy<T: Real>(a: &dyn Operator, scales: &Equilibration) -> Matrix<T> {
     };
 
     let mut copy = Matrix::zeros(n, n);
-    pages::prefer_large(copy.as_mut_slice());
     copy.as_mut_slice().par_chunks_mut(n).enumerate().for_each(|(line, out)| {
         let scaled = |entry: f64, scale: f64| rounded::<T>(entry * of_lines[line] * scale);
         if let Some(lines) = contiguous {

@@ -4,6 +4,7 @@ use std::ops::{Index, IndexMut};
 
 use faer::{MatMut, MatRef};
 
+use crate::pages;
 use crate::{AsView, Error, vector};
 
 /// A dense matrix whose columns lie one after another, without padding.
@@ -19,12 +20,15 @@ pub struct Matrix<T = f64> {
 impl<T: Copy + Default> Matrix<T> {
     /// A matrix of zeros.
     pub fn zeros(nrows: usize, ncols: usize) -> Self {
-        Self { nrows, ncols, values: vec![T::default(); nrows * ncols] }
+        let mut values = vec![T::default(); nrows * ncols];
+        pages::prefer_large(&mut values);
+        Self { nrows, ncols, values }
     }
 
     /// The matrix with entries `entry(row, column)`, called column by column.
     pub fn from_fn(nrows: usize, ncols: usize, mut entry: impl FnMut(usize, usize) -> T) -> Self {
         let mut values = Vec::with_capacity(nrows * ncols);
+        pages::prefer_large(values.spare_capacity_mut());
         for j in 0..ncols {
             values.extend((0..nrows).map(|i| entry(i, j)));
         }
@@ -160,7 +164,10 @@ impl AsView for Matrix {
 
 impl<T: Clone> Clone for Matrix<T> {
     fn clone(&self) -> Self {
-        Self { nrows: self.nrows, ncols: self.ncols, values: self.values.clone() }
+        let mut values = Vec::with_capacity(self.values.len());
+        pages::prefer_large(values.spare_capacity_mut());
+        values.extend_from_slice(&self.values);
+        Self { nrows: self.nrows, ncols: self.ncols, values }
     }
 
     // Written out because the derived one allocates.

@@ -1,13 +1,17 @@
 //! A matrix turned so that its longer side runs down, and the products that least squares needs.
 
+use std::ops::Range;
+
 use faer::reborrow::ReborrowMut;
 use faer::{MatMut, MatRef};
 use rayon::prelude::*;
 
-use crate::{Axis, Backend, Faer, Matrix, Operator, Poll, Routines, Stopped, Storage, pages};
+use crate::{Axis, Backend, Faer, Matrix, Operator, Poll, Routines, Stopped, Storage};
 
-/// Rows in one product of a Gram matrix.
-const GRAM_ROWS: usize = 1024;
+/// Rows in one product of a Gram matrix: not a power of two, so that their copy uses every cache set.
+const GRAM_ROWS: usize = 264;
+/// Rows that are copied together, so that whole cache lines are written.
+const COPIED_ROWS: usize = 8;
 /// Up to this many columns each thread sums a Gram matrix of its own. Beyond, they share one.
 const PRIVATE_COLUMNS: usize = 1536;
 /// Columns of a shared Gram matrix that one thread updates at a time.
@@ -68,7 +72,6 @@ impl<'a> Tall<'a> {
         const BAND: usize = 64;
         let (_, n) = self.shape();
         let mut copy = Matrix::zeros(rows.len(), n);
-        pages::prefer_large(copy.as_mut_slice());
 
         let bands = copy.view_mut().par_row_chunks_mut(BAND).zip(rows.par_chunks(BAND));
         bands.for_each(|(mut band, rows)| {
@@ -150,7 +153,7 @@ impl<'a> Tall<'a> {
     fn dense_gram(&self, backend: &dyn Backend, poll: &mut Poll<'_>) -> Result<Matrix, Stopped> {
         let (m, n) = self.shape();
         let owners = if n <= PRIVATE_COLUMNS { rayon::current_num_threads() } else { 1 };
-        let owners = owners.min(m.div_ceil(GRAM_ROWS.max(4 * n)));
+        let owners = owners.min(m.div_ceil(4 * GRAM_ROWS.max(n)));
         let mut sums = vec![Matrix::zeros(n, n); owners];
 
         let firsts: Vec<usize> = (0..m).step_by(GRAM_ROWS).collect();
@@ -161,13 +164,13 @@ impl<'a> Tall<'a> {
             }
             let shares = batch.par_chunks(batch.len().div_ceil(owners));
             sums.par_iter_mut().zip(shares).for_each(|(sum, firsts)| {
+                let mut copy = Matrix::default();
                 for &first in firsts {
-                    self.add_gram_of_rows(
-                        sum.view_mut(),
-                        first..m.min(first + GRAM_ROWS),
-                        backend,
-                        owners == 1,
-                    );
+                    let block = self.block(&mut copy, first..m.min(first + GRAM_ROWS));
+                    match owners {
+                        1 => add_shared_gram(sum.view_mut(), block, backend),
+                        _ => Routines::add_gram(backend, sum.view_mut(), 1.0, block.transpose()),
+                    }
                 }
             });
         }
@@ -177,33 +180,46 @@ impl<'a> Tall<'a> {
         Ok(gram)
     }
 
-    fn add_gram_of_rows(
-        &self,
-        sum: MatMut<'_, f64>,
-        rows: std::ops::Range<usize>,
-        routines: &dyn Routines<f64>,
-        is_shared: bool,
-    ) {
-        let copy;
-        let block = match self.view() {
-            Some(view) => view.get(rows, ..),
-            None => {
-                copy = self.rows(&rows.collect::<Vec<_>>());
-                copy.view()
+    /// Some rows of B, in `copy` if they lie in memory row by row or not at all. A Gram matrix is
+    /// summed half as fast again from columns.
+    fn block<'b>(&'b self, copy: &'b mut Matrix, rows: Range<usize>) -> MatRef<'b, f64> {
+        match self.view().map(|view| view.get(rows.clone(), ..)) {
+            Some(view) if view.row_stride() == 1 => return view,
+            Some(view) if view.col_stride() == 1 && rows.len() == GRAM_ROWS => {
+                copy_by_rows(copy, view)
             }
-        };
-        if !is_shared {
-            return routines.add_gram(sum, 1.0, block.transpose());
+            _ => *copy = self.rows(&Vec::from_iter(rows)),
         }
-
-        sum.par_col_chunks_mut(STRIP).enumerate().with_max_len(1).for_each(|(index, mut strip)| {
-            let first = index * STRIP;
-            let (own, later) = block.get(.., first..).split_at_col(strip.ncols());
-            let (corner, below) = strip.rb_mut().get_mut(first.., ..).split_at_row_mut(own.ncols());
-            routines.add_gram(corner, 1.0, own.transpose());
-            routines.add_product(below, 1.0, later.transpose(), own);
-        });
+        copy.view()
     }
+}
+
+/// Copies a row-major `source`, whose rows are a multiple of [`COPIED_ROWS`].
+fn copy_by_rows(copy: &mut Matrix, source: MatRef<'_, f64>) {
+    let (height, width) = source.shape();
+    if copy.view().shape() != source.shape() {
+        copy.reset(height, width);
+    }
+
+    for first in (0..height).step_by(COPIED_ROWS) {
+        let rows: [&[f64]; COPIED_ROWS] = std::array::from_fn(|i| {
+            source.row(first + i).try_as_row_major().expect("it is row-major").as_slice()
+        });
+        for (j, column) in copy.as_mut_slice().chunks_exact_mut(height).enumerate() {
+            column[first..first + COPIED_ROWS].copy_from_slice(&rows.map(|row| row[j]));
+        }
+    }
+}
+
+/// `sum += blockᵀ·block` in the lower triangle, on all threads.
+fn add_shared_gram(sum: MatMut<'_, f64>, block: MatRef<'_, f64>, routines: &dyn Routines<f64>) {
+    sum.par_col_chunks_mut(STRIP).enumerate().with_max_len(1).for_each(|(index, mut strip)| {
+        let first = index * STRIP;
+        let (own, later) = block.get(.., first..).split_at_col(strip.ncols());
+        let (corner, below) = strip.rb_mut().get_mut(first.., ..).split_at_row_mut(own.ncols());
+        routines.add_gram(corner, 1.0, own.transpose());
+        routines.add_product(below, 1.0, later.transpose(), own);
+    });
 }
 
 /// Halves the rows until a piece fits the cache, so the bits do not depend on the threads.

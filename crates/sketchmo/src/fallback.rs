@@ -72,7 +72,9 @@ pub(crate) fn run(
 fn take_stored_best(job: &Job<'_, '_>, solution: &mut Solution) {
     let Some((residual, x)) = job.checkpoint.stored_best() else { return };
     let Solution { x: own, report, .. } = solution;
-    let is_better = !report.converged() && residual < report.relative_residual;
+    // As in `better`, an iterate with an estimate of its error is not judged by its residual.
+    let is_open = !report.converged() && report.error_estimate.is_none();
+    let is_better = is_open && residual < report.relative_residual;
     if is_better && x.len() == own.as_slice().len() {
         own.as_mut_slice().copy_from_slice(x);
         report.relative_residual = residual;

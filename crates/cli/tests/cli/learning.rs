@@ -115,14 +115,14 @@ fn released_models_get_the_deviations_of_a_new_fit() {
         folder.write(file, std::fs::read(released.join(file)).unwrap());
     }
 
-    folder.succeed("fit small.csv -o rbf");
+    folder.succeed("fit small.csv --ridge 0.1 -o rbf");
     let expected = folder.succeed("predict rbf new.csv --std").numbers();
     let recovered = folder.run("predict rbf.model new.csv --std").ended(0, &["recovered"]);
     assert_close(&recovered.numbers(), &expected, 1e-7);
 
-    folder.succeed("fit small.csv --kernel linear -o linear");
+    folder.succeed("fit small.csv --kernel linear --ridge 0.1 -o linear");
     let expected = folder.succeed("predict linear new.csv --std").numbers();
     folder.run("predict linear.model new.csv --std").ended(1, &["--ridge"]);
-    let given = folder.succeed("predict linear.model new.csv --std --ridge 1");
+    let given = folder.succeed("predict linear.model new.csv --std --ridge 0.1");
     assert_close(&given.numbers(), &expected, 1e-6);
 }

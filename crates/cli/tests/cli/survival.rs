@@ -63,6 +63,8 @@ fn limited(folder: &Folder, limit: &str, arguments: &str) -> Outcome {
         &format!("ulimit {limit}; exec \"$0\" {arguments}"),
         env!("CARGO_BIN_EXE_sketchmo"),
     ]);
+    // OpenBLAS starts its threads as it loads, and each retries for ever if its buffer is refused.
+    shell.env("OPENBLAS_NUM_THREADS", "1");
     shell.current_dir(folder.path("")).output().unwrap().into()
 }
 
@@ -250,5 +252,6 @@ fn a_full_device_and_a_memory_cap_are_errors() {
     let folder = Folder::new();
     folder.write("t.csv", smooth(5)).run("fit t.csv -o /dev/full").ended(1, &["No space left"]);
     folder.write("wide.svm", "1 1000000:1\n".repeat(300));
-    limited(&folder, "-v 2000000", "fit wide.svm --threads 1").ended(1, &["needs 6.7 GiB"]);
+    limited(&folder, "-v 2000000", "fit wide.svm --threads 1").ended(0, &[]);
+    limited(&folder, "-v 2000000", "fit wide.svm --threads 1 --learn").ended(1, &["needs 6.7 GiB"]);
 }

@@ -1,7 +1,8 @@
 //! faer's sparse QR factorisation, of A above a multiple of the identity.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::qr::{QrRef, SymbolicQr, factorize_symbolic_qr};
+use faer::sparse::linalg::SupernodalThreshold;
+use faer::sparse::linalg::qr::{QrRef, QrSymbolicParams, SymbolicQr, factorize_symbolic_qr};
 use faer::{Conj, Par};
 
 use super::abandon::{ORDER_SECONDS_PER_ENTRY, unless_stopped};
@@ -41,8 +42,13 @@ impl Stack {
     }
 
     fn of_copy(matrix: Columns, is_damped: bool) -> Result<Self, SparseFactorError> {
-        let symbolic =
-            factorize_symbolic_qr(matrix.symbolic(), Default::default()).map_err(too_large)?;
+        // The simplicial form carries each spare row into all later reflections, so that even a tall
+        // chain takes n² entries. The supernodal one drops such rows.
+        let parameters = QrSymbolicParams {
+            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+            ..Default::default()
+        };
+        let symbolic = factorize_symbolic_qr(matrix.symbolic(), parameters).map_err(too_large)?;
         let bound = Bound::of(&matrix, symbolic.col_perm())?;
         Ok(Self { matrix, symbolic, bound, is_damped })
     }

@@ -1,6 +1,10 @@
 //! Pseudoinverses of blocks and of whole matrices.
 
-use sketchmo_linalg::{BlockFactor, NotSemidefinite, Precision, Pseudoinverse};
+use std::ops::ControlFlow;
+
+use sketchmo_linalg::{
+    BlockFactor, Dense, Equilibration, Faer, NotSemidefinite, Precision, Pseudoinverse, Tall,
+};
 
 use crate::*;
 
@@ -90,4 +94,29 @@ fn units_of_independent_lines_do_not_change_the_rank() {
     let x = product(&plain, &random(3, 1, 2));
     let wide = transpose(&tall);
     assert_close(&Pseudoinverse::new(&wide).solve(&product(&wide, &x)), &x, 1e-12);
+}
+
+#[test]
+fn the_scales_of_a_pattern_that_cannot_be_balanced_stay_moderate() {
+    // A hundred rows have only the first column, so its sum can never come down to the second's.
+    let a = Matrix::from_fn(101, 2, |i, j| f64::from((i == 100) == (j == 1)));
+    let Equilibration { rows, columns, .. } = Equilibration::new(&Dense::new(&a));
+    assert!(rows.iter().chain(&columns).all(|&scale| scale == 1.0), "{rows:?} {columns:?}");
+}
+
+#[test]
+fn the_gram_matrix_of_a_tall_one_is_the_same_in_either_memory_order() {
+    // With few rows the threads share one sum, and with many each has its own.
+    for rows in [600, 3000] {
+        let a = random(rows, 30, 1);
+        let by_rows = transpose(&a);
+        let expected = product(&by_rows, &a);
+
+        for view in [a.view(), by_rows.view().transpose()] {
+            let mut go_on = || ControlFlow::Continue(());
+            let lower = Tall::new(&Dense::new(&view)).gram(&Faer, &mut go_on).unwrap();
+            let whole = Matrix::from_fn(30, 30, |i, j| lower[(i.max(j), i.min(j))]);
+            assert_close(&whole, &expected, 1e-12);
+        }
+    }
 }

@@ -231,9 +231,10 @@ fn finish(
         return unstarted;
     }
 
+    let rows_per_step = description.block_size as u64;
     let mut report = stage.report(stop, description, problem);
     report.iterations = refinement.steps();
-    report.rows_sampled = refinement.steps() * problem.shape().0 as u64;
+    report.rows_sampled = refinement.steps() * rows_per_step;
     report.relative_residual = relative_residual;
     report.normal_residual = normal_residual;
     report.error_estimate = error_estimate;

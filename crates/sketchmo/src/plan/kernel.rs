@@ -29,8 +29,10 @@ const SINGLE_BLOCK: usize = 64;
 pub(crate) const SMALL: usize = 800;
 /// CG may spend what a factorisation costs, and this many passes more, before that takes over.
 const GRACE_PASSES: f64 = 10.0;
-/// The same for a method whose parts or settings the caller gave.
+/// The same for a method whose settings the caller gave.
 const GRACE_PASSES_OF_GIVEN: f64 = 40.0;
+/// The same for one with a part from the caller's own crate, which is there to be run.
+const GRACE_PASSES_OF_CUSTOM: f64 = 5000.0;
 /// A residual in `f64` cannot lose more digits than this.
 const MOST_DIGITS: f64 = 16.0;
 
@@ -195,8 +197,13 @@ impl<'a> Planner<'a> {
         let Some(factoring) = self.holdings.factoring_beside(self.storage) else {
             return Ok(vec![first, self.rescue_beside(self.storage)?]);
         };
-        let grace =
-            if self.options.leave_method_open() { GRACE_PASSES } else { GRACE_PASSES_OF_GIVEN };
+        let grace = if self.options.custom != Default::default() {
+            GRACE_PASSES_OF_CUSTOM
+        } else if self.options.leave_method_open() {
+            GRACE_PASSES
+        } else {
+            GRACE_PASSES_OF_GIVEN
+        };
         self.then_factoring(first, grace + factoring.time / self.cost.pass())
     }
 

@@ -115,6 +115,10 @@ fn auto_picks_by_rows_features_targets_ridge_and_memory() {
         (Case { rows: 3000, ridge: 1e-9, decay: 0.7, ..TABLE }, "cholesky64"),
         (
             Case { rows: 8000, targets: 50, ridge: 0.1, decay: 0.7, ..TABLE },
+            "woodbury, cholesky32, cholesky64",
+        ),
+        (
+            Case { rows: 8000, targets: 100, ridge: 0.01, decay: 0.7, ..TABLE },
             "cholesky32, cholesky64",
         ),
         (Case { rows: 8000, targets: 1000, ridge: 0.1, ..TABLE }, "cholesky64"),
@@ -124,8 +128,8 @@ fn auto_picks_by_rows_features_targets_ridge_and_memory() {
             "stored64: woodbury, cholesky32, cholesky64",
         ),
         (Case { rows: 40_000, decay: 0.02, ..EMBEDDINGS }, "stored32: woodbury, descent"),
-        (Case { rows: 200_000, ..EMBEDDINGS }, "vecchia, descent"),
-        (Case { rows: 20_000, processes: 64, ..EMBEDDINGS }, "vecchia, cholesky32, cholesky64"),
+        (Case { rows: 200_000, ..EMBEDDINGS }, "woodbury, descent"),
+        (Case { rows: 20_000, processes: 64, ..EMBEDDINGS }, "woodbury, cholesky32, cholesky64"),
     ];
     let picked = table.map(|(case, _)| summary(&case.plans()));
     assert_eq!(picked, table.map(|(_, expected)| expected));

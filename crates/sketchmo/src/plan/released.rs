@@ -68,5 +68,9 @@ pub(crate) fn system_plans(
     if has_cosine && matches!(writer, Writer::Direct | Writer::Lsmr) {
         first.form = Form::LeastSquares;
     }
-    Ok(system::checked(Some(first), profile, options))
+
+    // It may be long past the passes that a new run would give it, and nearly done.
+    let mut plans = system::checked(Some(first), profile, options);
+    plans[0].passes = None;
+    Ok(plans)
 }

@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use sketchmo_kernels::{Rows, SparseRows};
 use sketchmo_linalg::{MatRef, check_finite};
 
+use super::copies::{copy_of, copy_rows};
 use super::model::Model;
 use super::noise::Noise;
 use super::outcome::{Coefficients, Fit};
-use super::points::{Points, copy_of, copy_rows};
+use super::points::Points;
 use super::standardise::{Scaling, mean};
 use crate::job::Memory;
 use crate::{Error, Kernel, Matrix, Options};

@@ -11,6 +11,7 @@
 //! 5. The solution becomes the coefficients of a [`Model`].
 
 mod columns;
+mod copies;
 mod data;
 mod design;
 mod divided;

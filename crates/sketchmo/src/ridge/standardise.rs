@@ -6,6 +6,7 @@ use sketchmo_kernels::SparseRows;
 use sketchmo_linalg::{AsView, MatRef, check_finite, vector};
 
 use super::columns;
+use super::copies::copy_of;
 use crate::{Error, Matrix};
 
 /// The map x ↦ (x − offset)/scale, for each feature.
@@ -152,7 +153,7 @@ impl Scaling {
         Error::require(x.ncols() == features, "the number of features", x.ncols(), features)?;
         check_finite("x", x)?;
 
-        let mut mapped = super::points::copy_of(x);
+        let mut mapped = copy_of(x);
         for (place, (offset, scale)) in self.offsets.iter().zip(&self.scales).enumerate() {
             let feature = self.listed.as_ref().map_or(place, |listed| listed[place]);
             mapped.col_mut(feature).iter_mut().for_each(|x| *x = (*x - offset) / scale);

@@ -110,7 +110,7 @@ fn a_singular_sparse_system_gets_the_solution_of_least_norm() {
 fn an_iteration_takes_over_where_the_factor_does_not_fit() {
     let a = grid(&[100, 100], 0.0);
     assert_solves(&a, &options(), "sparse-cholesky");
-    assert_solves(&a, &options().max_memory(5 << 20), "ilu-cg");
+    assert_solves(&a, &options().max_memory(5 << 20), "multigrid-cg");
 }
 
 #[test]

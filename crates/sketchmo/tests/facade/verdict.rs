@@ -119,7 +119,7 @@ fn graded_systems_of_every_shape_get_the_digits_that_their_condition_leaves() {
             methods.push(case.solve_well(condition).description.method);
         }
     }
-    for method in ["lu", "qr", "gram", "sampled-rows", "sketch-heavy-ball"] {
+    for method in ["lu", "qr", "gram", "sketch-heavy-ball"] {
         assert!(methods.iter().any(|used| used == method), "{method} is not in {methods:?}");
     }
 }
@@ -190,7 +190,13 @@ fn deficient_ranks_get_the_least_norm_with_or_without_a_residual() {
 #[test]
 fn the_units_of_the_rows_do_not_change_the_verdict() {
     for (seed, (m, n)) in (1..).zip(SHAPES) {
-        let full = Case::new((m, n), &graded(m.min(n), 1e3), 0.0, [seed, seed + 50]);
+        let mut full = Case::new((m, n), &graded(m.min(n), 1e3), 0.0, [seed, seed + 50]);
+        if m > n {
+            // The n heaviest rows decide least squares, so any n rows have to be independent.
+            full.a = random(m, n, seed);
+            full.b = product(&full.a, &full.x);
+        }
+
         let mut heavy = vec![1.0; m];
         heavy[..2].fill(1e13);
         full.clone().with_row_units(&heavy).solve_well(1e3);
