@@ -10,7 +10,7 @@ use crate::root;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The folder with california_housing.csv, casp.csv, ijcnn1.csv.gz and covtype.csv.gz
+    /// The folder with california_housing.csv, casp.csv, ijcnn1.csv.gz, covtype.csv.gz and matrices/
     #[arg(long, value_name = "DIR")]
     data: PathBuf,
     /// Only these sections [default: all but covtype, which fits all 581,012 rows]

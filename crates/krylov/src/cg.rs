@@ -175,7 +175,7 @@ impl Method for Cg<'_> {
             p.col_mut(j).iter_mut().zip(z.col(j)).for_each(|(p, z)| *p = z + beta * *p);
         }
 
-        // q = A·p, the one pass over A.
+        // q = A·p, the step's only product. One that uses the symmetry counts as half a pass.
         work.entries += self.a.apply(q, p, step.precision);
         work.rows += x.nrows() as u64;
         if columns.clone().any(|j| is_indefinite(p.col(j), q.col(j), roots, step.precision)) {

@@ -50,7 +50,8 @@ pub(crate) fn run(
         };
 
         if report.converged() {
-            // It has met its own rule, but stands only once the next plan has bounded its error.
+            // It has met its own rule, but stands only once the next plan has bounded its error. That
+            // happens in `solve` alone: a fit ends with the first plan that converges.
             unchecked = Some(report.description);
             solution.report.stop = Stop::Stagnated;
         } else {

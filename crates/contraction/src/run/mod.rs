@@ -265,7 +265,7 @@ impl<'a> Run<'a> {
             passes: tally.passes(problem),
             seconds: tally.seconds(),
             residual: monitor.latest,
-            measured: monitor.measured,
+            measured: monitor.is_fresh,
             x: method.solution(),
             map: None,
         };

@@ -11,7 +11,7 @@ use sketchmo_contraction::{Description, Error, LowRank, Problem};
 use super::gram::Gram;
 use super::interface::Preconditioner;
 use super::neighbours::NeighbourSearch;
-use super::vecchia::Vecchia;
+use super::vecchia::RemainderInverse;
 
 /// The formula cancels about trace(D⁻¹A) to 1. Below this, `f32` leaves enough digits for it.
 const SINGLE_TRACE: f64 = 2e6;
@@ -30,8 +30,8 @@ const DIAGONAL: &str = "the preconditioner's diagonal";
 pub struct Woodbury<'a> {
     problem: Problem<'a>,
     factor: &'a LowRank<'a>,
-    /// W.
-    weight: Vecchia,
+    /// W: D⁻¹ alone, or with Vecchia's blocks.
+    weight: RemainderInverse,
     /// The Cholesky factor of I + FᵀWF.
     core: Matrix,
     /// What reports show, if there are blocks.
@@ -227,15 +227,15 @@ fn weight_and_gram<T: Real>(
     shifts: &[f64],
     search: Option<&NeighbourSearch<'_>>,
     poll: &mut Poll<'_>,
-) -> ControlFlow<(), (Vecchia, Matrix)> {
+) -> ControlFlow<(), (RemainderInverse, Matrix)> {
     let threads = rayon::current_num_threads();
     let mut grams: Vec<Gram<T>> =
         (0..threads).map(|_| Gram::new(factor.rank(), problem.backend())).collect();
 
     // The blocks add their own shares.
     let weight = match search {
-        Some(search) => Vecchia::new(problem, search, &mut grams, poll)?,
-        None => Vecchia::diagonal(shifts),
+        Some(search) => RemainderInverse::new(problem, search, &mut grams, poll)?,
+        None => RemainderInverse::diagonal(shifts),
     };
 
     // A point without a block adds the column √Wᵢᵢ·F[i, :]ᵀ.

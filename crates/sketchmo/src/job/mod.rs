@@ -26,8 +26,8 @@ use crate::control::Saving;
 use crate::plan::Plan;
 use crate::{Control, Error, Matrix, Options, Progress, Snapshot, Solution, Stop};
 
-/// A factor first pauses for the observer at this rank, and then at each power of two.
-const FIRST_PAUSE: usize = 128;
+/// No round of a factor's pivots crosses this rank, or a power of two above it.
+const FIRST_ROUND_LIMIT: usize = 128;
 
 /// One solve, from its checked input to its report.
 pub(crate) struct Job<'a, 'c> {
@@ -151,13 +151,13 @@ impl<'a, 'c> Job<'a, 'c> {
         if self.is_interrupted { Stop::Interrupted } else { Stop::BudgetSpent }
     }
 
-    /// Grows `factor` to `rank`, unless the observer or the clock stops it. It always pauses at the
-    /// same ranks, so the factor does not depend on how many calls built it. Collective.
+    /// Grows `factor` to `rank`, with a pause for the observer and the clock after each round. A round
+    /// also ends at `rank`, so only the same sequence of calls gives the same factor. Collective.
     pub fn grow(&mut self, factor: &mut LowRank<'_>, rank: usize) {
         let mut counted = if factor.rank() == 0 { 0.0 } else { factor.passes() };
         while !self.is_interrupted {
-            let next_pause = (factor.rank() + 1).next_power_of_two().max(FIRST_PAUSE);
-            if !factor.grow(rank.min(next_pause)) {
+            let round_limit = (factor.rank() + 1).next_power_of_two().max(FIRST_ROUND_LIMIT);
+            if !factor.grow(rank.min(round_limit)) {
                 break;
             }
             self.budget.passes += factor.passes() - counted;

@@ -60,9 +60,9 @@ pub(crate) const MODEL_DIGITS: f64 = 6.0;
 /// largest eigenvalue. That fits runs on real data to within a tenth.
 const WOODBURY_BASE: f64 = 4.0;
 const WOODBURY_SLOPE: f64 = 11.5;
-/// Iterations of Vecchia CG are this, plus at most the share [`VECCHIA_SHARE`] of Woodbury's growth.
+/// Iterations of Vecchia CG are this, plus at most Woodbury's growth divided by [`VECCHIA_GAIN`].
 const VECCHIA_BASE: f64 = 5.0;
-const VECCHIA_SHARE: f64 = 3.0;
+const VECCHIA_GAIN: f64 = 3.0;
 /// They also grow by at most this, while trace(K)/λ is below [`VECCHIA_CONDITION`].
 const VECCHIA_GROWTH: f64 = 15.0;
 const VECCHIA_CONDITION: f64 = 1e6;
@@ -289,7 +289,7 @@ impl KernelCost {
         let rank = rank.max(grown);
         let most = VECCHIA_GROWTH * (self.condition / VECCHIA_CONDITION).sqrt().max(1.0);
         let without_blocks = woodbury_growth(rank, trace);
-        let gain = without_blocks - (without_blocks / VECCHIA_SHARE).min(most);
+        let gain = without_blocks - (without_blocks / VECCHIA_GAIN).min(most);
         let iterations = VECCHIA_BASE + without_blocks - self.locality().max(DIFFUSE_CREDIT) * gain;
 
         let factoring = k * k * (rank + k / 3.0) / VECCHIA_ROWS_PER_BLOCK * self.multiply_add();

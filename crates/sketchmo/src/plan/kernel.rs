@@ -48,10 +48,12 @@ const FLAT_DECAY: f64 = 0.25;
 const WOODBURY_MEMORY: f64 = 0.9;
 const VECCHIA_MEMORY: f64 = 0.4;
 const DESCENT_MEMORY: f64 = 0.7;
-/// The best block size and rank of Vecchia CG over [`Planner::balance`], from grids on real data.
+/// The best block size and rank of Vecchia CG as multiples of [`Planner::balance`], from grids on
+/// real data.
 const VECCHIA_BLOCK: f64 = 1.7;
 const VECCHIA_RANK: f64 = 5.5;
-/// The multiply-adds of set-up that those two are in units of.
+/// A mere convention, in which those two were fitted: an entry's cost is counted in this many
+/// multiply-adds.
 const BALANCE_UNIT: f64 = 9.0;
 /// The block sizes that the grids covered, and their step. Short of memory, blocks shrink further.
 const VECCHIA_BLOCKS: RangeInclusive<usize> = 256..=640;
@@ -69,7 +71,8 @@ pub(crate) struct Look {
 /// The planner's answer.
 #[derive(Debug)]
 pub(crate) enum Decision {
-    /// Grow the factor to this rank, and ask again with one more [`Look`].
+    /// Take one more [`Look`], and ask again. The first is at rank 0; for a later one, grow the factor
+    /// to this rank.
     Grow(usize),
     Run(Vec<Plan>),
 }
@@ -184,7 +187,8 @@ impl<'a> Planner<'a> {
         Ok(Decision::Run(plans))
     }
 
-    /// If `first` stalls: a factorisation where one fits, and otherwise descent, which cannot diverge.
+    /// Adds what follows if `first` fails or is too slow: the fastest factorisation that fits, or else
+    /// descent, which cannot diverge. After one in `f32` comes one in `f64`, or again descent.
     fn with_fallback(&self, first: Plan) -> Result<Vec<Plan>, Error> {
         if first.method == MethodSpec::Direct {
             return Ok(vec![first]);

@@ -139,6 +139,7 @@ impl<'k> Task<'k, '_> {
             general: &AsGeneral(&a),
             symmetric: Ok(&a),
             kernel: Some(parts),
+            // The fit's ridge is in A already, as D. This one is a penalty on least squares.
             ridge: 0.0,
             b: &b,
             memory,

@@ -25,7 +25,8 @@ use crate::{Archive, Method, Problem, Step, Work};
 
 /// A sampled estimate is multiplied by this, so that it seldom calls for a check too early.
 const SAMPLE_MARGIN: f64 = 2.0;
-/// An error within this factor of the tolerance gets a second try in single precision.
+/// After a first miss, an error within this factor of the tolerance stays in single precision for
+/// one more check.
 const NEAR: f64 = 2.0;
 
 /// The stop rules that look at the residual.
@@ -34,7 +35,7 @@ pub(super) struct Monitor {
     /// The latest value or estimate of what the tolerance applies to.
     pub latest: f64,
     /// Whether `latest` is from this iteration.
-    pub measured: bool,
+    pub is_fresh: bool,
     pub best: Best,
     gauge: Gauge,
     schedule: Schedule,
@@ -68,7 +69,7 @@ impl Monitor {
         Self {
             tolerance,
             latest: measure.error,
-            measured: true,
+            is_fresh: true,
             best,
             gauge,
             schedule: Schedule::new(method, precision.reach(measure.error)),
@@ -94,7 +95,7 @@ impl Monitor {
             return Some(stop);
         }
 
-        let is_trusted = self.schedule.trusts_estimates && self.measured;
+        let is_trusted = self.schedule.trusts_estimates && self.is_fresh;
         if is_trusted || self.schedule.checked_at == done {
             self.stagnation.record(self.latest);
         }
@@ -111,7 +112,7 @@ impl Monitor {
     fn look(&mut self, method: &mut dyn Method, step: Step, work: &mut Work) -> Option<Stop> {
         let done = step.iteration + 1;
         let ends_window = done == self.stagnation.window_end;
-        self.measured = false;
+        self.is_fresh = false;
 
         if self.schedule.is_routine_check_due(done, ends_window) {
             self.check(method, done, work);
@@ -147,7 +148,7 @@ impl Monitor {
                 SAMPLE_MARGIN * problem.relative(&sample)
             }
         };
-        self.measured = !problem.is_least_squares();
+        self.is_fresh = !problem.is_least_squares();
         self.best.offer_candidate(method.solution(), self.latest);
         self.latest
     }
@@ -155,7 +156,7 @@ impl Monitor {
     /// Recomputes the method's residual and hands it over.
     fn check(&mut self, method: &mut dyn Method, done: u64, work: &mut Work) {
         self.latest = self.measure(method.problem(), method.solution(), work);
-        self.measured = true;
+        self.is_fresh = true;
         method.refresh(&self.gauge.residual);
 
         self.schedule.record_check(done, self.precision.reach(self.latest));
