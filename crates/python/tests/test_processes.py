@@ -115,7 +115,7 @@ def test_ctrl_c_cancels_the_work_and_returns_only_once_it_has_stopped():
         A = np.array([[2.0, 1], [1, 3]])
         b = np.ones((2, 1))
         options = {"method": "cg"}
-        stops.append(_core.solve(call, A, b, None, 0, options)[1]["stop"])
+        stops.append(_core.solve(call, A, b, None, 0, options, None)[1]["stop"])
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

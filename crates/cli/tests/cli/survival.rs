@@ -162,7 +162,7 @@ fn a_finished_search_is_kept_in_the_checkpoint() {
 fn an_interrupted_search_resumes_after_its_last_finished_trial() {
     let folder = Folder::new();
     folder.write("t.csv", smooth(150));
-    let search = SLOW_FIT.replace("0.01", "10,1e-5 --gamma 20,30") + " --json -o m";
+    let search = SLOW_FIT.replace("0.01", "10,1e-5 --gamma 1,20") + " --json -o m";
     let whole = folder.succeed(&format!("{search} --max-passes 300")).json();
     let model = folder.read("m");
 
@@ -172,7 +172,7 @@ fn an_interrupted_search_resumes_after_its_last_finished_trial() {
     let saved = folder.read("c");
 
     let fit = format!("{search} --max-passes 300 --checkpoint c");
-    folder.run(&fit.replace("20,30", "20,40")).ended(1, &["of a run with other"]);
+    folder.run(&fit.replace("1,20", "1,30")).ended(1, &["of a run with other"]);
     assert!(folder.read("c") == saved);
 
     // With one pass for each, no trial that is run again could converge.

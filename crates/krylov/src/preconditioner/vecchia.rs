@@ -23,7 +23,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 /// W = BᵀB ≈ R⁻¹, where R = A − FFᵀ is the remainder that the low-rank factor F leaves.
 ///
 /// The points are cut into cells, in a random order. Each cell gets the rows of R's inverse Cholesky
-/// factor B that it would have if it depended only on its nearest points in earlier cells (RemainderInverse,
+/// factor B that it would have if it depended only on its nearest points in earlier cells (Vecchia,
 /// 1988). A cell that F has explained gets the inverse of R's diagonal instead.
 pub(super) struct RemainderInverse {
     /// W on the points that have no block, and 0 on the others.

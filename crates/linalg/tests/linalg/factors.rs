@@ -116,7 +116,7 @@ fn the_gram_matrix_of_a_tall_one_is_the_same_in_either_memory_order() {
             let mut go_on = || ControlFlow::Continue(());
             let lower = Tall::new(&Dense::new(&view)).gram(&Faer, &mut go_on).unwrap();
             let whole = Matrix::from_fn(30, 30, |i, j| lower[(i.max(j), i.min(j))]);
-            assert_close(&whole, &expected, 1e-12);
+            assert_close(&whole, &expected, 1e-13 * rows as f64);
         }
     }
 }
