@@ -220,7 +220,9 @@ fn finish(
     stage.job.budget.passes += entries as f64 / problem.entries() as f64;
     stage.job.is_settled = matches!(end, End::Judged(Verdict::BelowRounding));
 
-    let error_estimate = refinement.error_estimate();
+    // The corrections of an inverse that has failed say nothing of the error.
+    let has_failed = matches!(end, End::Judged(Verdict::Stalled) | End::Unsuited(_));
+    let error_estimate = refinement.error_estimate().filter(|_| !has_failed);
     let (stop, note) = explain(end, error_estimate.unwrap_or(f64::INFINITY));
 
     // An inverse that has failed may have left something worse than the start.

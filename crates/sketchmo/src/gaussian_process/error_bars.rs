@@ -137,6 +137,7 @@ impl ErrorBars {
 
         let mut notes = Vec::new();
         let noise = self.noise_of(model, &training, &mut notes)?;
+        notes.extend(weights_note(&noise).filter(|_| self.new_noise.is_none()));
         let shifts = shifts(&noise, points.nrows());
         let signal_deviations = match noise.signal_deviations() {
             Some(learned) => learned.to_vec(),
@@ -193,6 +194,19 @@ impl ErrorBars {
             }
         }
     }
+}
+
+/// A warning if the weights are in units in which a weight of 1 is unlike any row's.
+fn weights_note(noise: &Noise) -> Option<String> {
+    let weights = noise.weights()?;
+    let least = weights.iter().copied().fold(f64::INFINITY, f64::min);
+    let greatest = vector::largest(weights);
+    (!(least..=greatest).contains(&1.0)).then(|| {
+        format!(
+            "the deviations are those of a new row of weight 1, but the training rows weigh from \
+             {least:.3e} to {greatest:.3e}; scale the weights so that a new row has 1"
+        )
+    })
 }
 
 impl Budget<'_> {

@@ -7,6 +7,8 @@ use sketchmo_linalg::{Error, MatRef, Matrix, check_finite, vector};
 const FIRST_NOISE: f64 = 0.1;
 /// Each parameter stays within this factor of its start, which only keeps the arithmetic in range.
 const WIDEST_FACTOR: f64 = 1e8;
+/// A feature's bulk leaves out one value in this many at each end.
+const VALUES_PER_OUTLIER: usize = 20;
 /// The ridge is at least rows/this, which bounds the condition number of the final solve.
 const GREATEST_CONDITION: f64 = 1e9;
 /// The floor on the ridge rises no further than this, or large smooth data would be underfitted.
@@ -25,6 +27,8 @@ pub(super) struct Standardised {
     pub target_scales: Vec<f64>,
     pub mean_weight: f64,
     pub least_ridge: f64,
+    /// For each group, the share of its deviation that it would have without outliers.
+    bulk_shares: Vec<f64>,
 }
 
 /// Rows as the caller gave them.
@@ -84,8 +88,10 @@ impl Standardised {
             feature_scales.push(if deviation > 0.0 { deviation } else { 1.0 });
             group_scales[group] = group_scales[group].hypot(deviation);
         }
+        let mut bulk_shares = vec![0.0f64; last_group + 1];
         for (feature, &group) in groups.iter().enumerate() {
             divide(points.col_mut(feature), group_scales[group]);
+            bulk_shares[group] = bulk_shares[group].max(bulk_share(points.col(feature)));
         }
 
         let mut targets = keep(given.y);
@@ -116,6 +122,7 @@ impl Standardised {
             target_scales,
             mean_weight,
             least_ridge,
+            bulk_shares,
         })
     }
 
@@ -134,9 +141,24 @@ impl Standardised {
 
     fn start_times(&self, factor: f64) -> Result<Parameters, Error> {
         let varying = self.group_scales.iter().filter(|&&scale| scale > 0.0).count().max(1);
-        let lengths = vec![factor * (varying as f64).sqrt(); self.group_scales.len()];
-        Parameters::new(lengths, factor, factor * FIRST_NOISE)
+        let length = |&share: &f64| {
+            let share = if share > 0.0 { share } else { 1.0 };
+            factor * share * (varying as f64).sqrt()
+        };
+        Parameters::new(self.bulk_shares.iter().map(length).collect(), factor, factor * FIRST_NOISE)
     }
+}
+
+/// 1 for standardised `values`, unless a few far ones, such as a code for "missing", have squeezed the
+/// rest together. From a length scale that suits those few, the rest would look like noise. It is 0 if
+/// the bulk is constant.
+fn bulk_share(values: &[f64]) -> f64 {
+    let mut values = values.to_vec();
+    let last = values.len() - 1;
+    let outliers = values.len().div_ceil(VALUES_PER_OUTLIER).min(last / 4);
+    let mut at = |place: usize| *values.select_nth_unstable_by(place, f64::total_cmp).1;
+    let width = at(last - outliers) - at(outliers);
+    width.min(1.0)
 }
 
 /// Takes the mean out, and returns the deviation: 0 if the values differ only by rounding.

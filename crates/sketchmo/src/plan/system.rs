@@ -23,9 +23,11 @@ const LEAST_SHORTENING: usize = 2;
 const ROWS_PER_TARGET: usize = 16;
 /// An iteration goes before a factorisation that costs as much as this many of its passes.
 const WORTH_ITERATING: f64 = 600.0;
+/// Least squares iterate for at most this many, so that the default budget reaches the factorisation.
+const MOST_PASSES: f64 = 40_000.0;
 
 /// The passes that least squares by iteration gets before a sparse factor is considered.
-const PASSES_BEFORE_SPARSE_QR: f64 = 1000.0;
+const PASSES_BEFORE_SPARSE_QR: f64 = 2000.0;
 /// A sparse matrix whose dense LU takes fewer nanoseconds than this is not worth ordering.
 const TINY: f64 = 1e5;
 /// A dense QR of up to this many is the last resort for a sparse matrix, since it is the surest.
@@ -215,7 +217,18 @@ fn inverses(profile: &Profile, options: &Options) -> Vec<InverseSpec> {
     } else if is_worth_iterating && is_square {
         specs.extend(square_iterations(profile, passes));
     } else if is_worth_iterating {
-        specs.extend(oblong_iterations(profile, passes, &cost));
+        specs.extend(oblong_iterations(
+            profile,
+            passes.map(|passes| passes.min(MOST_PASSES)),
+            &cost,
+        ));
+
+        // If the Gram matrix fails too, the rank may be deficient, and QR is far dearer than it was.
+        if let [_, .., InverseSpec::Qr] = stored[..] {
+            let passes = (cost.time(&InverseSpec::Qr) / cost.pass()).round().min(MOST_PASSES);
+            let cgls = InverseSpec::Cgls { scaled: false, passes: Some(passes) };
+            stored.insert(stored.len() - 1, cgls);
+        }
     }
 
     let takes_any_rank = stored.contains(&InverseSpec::Qr);
@@ -249,15 +262,19 @@ fn oblong_iterations(
     passes: Option<f64>,
     cost: &SystemCost,
 ) -> Vec<InverseSpec> {
-    let cgls = |passes| InverseSpec::Cgls { scaled: true, passes };
+    // Scaling speeds it up, but at a deficient rank only the unscaled form finds the right solution.
+    let cgls = |passes: Option<f64>| match passes.map(|passes| (passes / 2.0).round()) {
+        None => vec![InverseSpec::Cgls { scaled: true, passes }],
+        passes => [true, false].map(|scaled| InverseSpec::Cgls { scaled, passes }).to_vec(),
+    };
     let is_sparse_and_tall = profile.is_sparse && profile.outline.nrows > profile.outline.ncols;
     if !is_sparse_and_tall || passes.is_some_and(|passes| passes < 2.0 * PASSES_BEFORE_SPARSE_QR) {
-        return vec![cgls(passes)];
+        return cgls(passes);
     }
 
     let max_seconds = passes.map(|passes| 1e-9 * passes * cost.pass());
     let qr = InverseSpec::Sparse(SparseSpec::Factor { kind: FactorKind::Qr, max_seconds });
-    vec![cgls(Some(PASSES_BEFORE_SPARSE_QR)), qr, cgls(passes)]
+    [cgls(Some(PASSES_BEFORE_SPARSE_QR)), vec![qr], cgls(passes)].concat()
 }
 
 fn square(profile: &Profile, options: &Options, cost: &SystemCost) -> Vec<InverseSpec> {

@@ -69,6 +69,14 @@ fn the_choice_for_each_kind_of_system_is_the_known_one() {
             Profile { entries: 5_000_000, is_sparse: true, ..dense(1_000_000, 1000) },
             "gram, sketch-heavy-ball, cgls",
         ),
+        (
+            Profile { entries: 12_000, is_sparse: true, ..dense(4000, 6000) },
+            "scaled cgls, cgls, gram, cgls, qr",
+        ),
+        (
+            Profile { entries: 12_000, is_sparse: true, ..dense(6000, 4000) },
+            "scaled cgls, cgls, sparse-qr, scaled cgls, cgls, gram, cgls, qr",
+        ),
     ];
     let found: Vec<String> =
         table.iter().map(|(profile, _)| choice(profile, &Options::new())).collect();

@@ -51,6 +51,31 @@ fn a_smooth_kernel_does_not_take_a_short_wave_for_noise() -> Result<(), Error> {
 }
 
 #[test]
+fn a_code_for_a_missing_value_does_not_turn_the_signal_into_noise() -> Result<(), Error> {
+    let mut x = random(250, 2, 1);
+    let y = targets(&x, 0.1);
+    x[(0, 0)] = 999_999.0;
+
+    let learned = GaussianProcess::new().family(Family::Rbf).learn(&x, &y)?;
+    assert_near(&learned.noise_variances(), &[0.01], 0.3);
+    Ok(())
+}
+
+#[test]
+fn error_bars_warn_if_no_training_row_weighs_about_as_much_as_a_new_one() -> Result<(), Error> {
+    let x = random(30, 2, 1);
+    let notes = |weight: f64| {
+        let weights = Vec::from_iter((0..30).map(|row| weight * (1 + row % 2) as f64));
+        let estimator = KernelRidge::new(Family::Rbf);
+        let fit = estimator.fit_with(&x, &targets(&x, 0.1), Some(&weights), Control::new())?;
+        Ok::<_, Error>(ErrorBars::new().compute(&fit.model, &x)?.notes)
+    };
+    assert!(notes(1.0)?.is_empty());
+    assert!(notes(0.01)?[0].contains("weight 1"));
+    Ok(())
+}
+
+#[test]
 fn a_rough_target_gets_the_rough_kernel_and_spares_the_smoothest() -> Result<(), Error> {
     let steps = random(200, 1, 4);
     let x = Matrix::from_fn(200, 1, |i, _| i as f64);

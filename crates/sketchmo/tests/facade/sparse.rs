@@ -140,6 +140,26 @@ fn an_observer_can_stop_a_sparse_solve_at_any_poll() {
 }
 
 #[test]
+fn the_incidence_matrix_of_a_graph_in_many_parts_is_solved_without_a_dense_factor() {
+    let mut edges = random_edges(3000, 2, 1);
+    edges.retain(|&(i, j, _)| i != j && i % 10 != 0 && j % 10 != 0);
+    let ends = |(edge, &(i, j, _))| [(edge, i, 1.0), (edge, j, -1.0)];
+    let entries: Vec<_> = edges.iter().enumerate().flat_map(ends).collect();
+    let tall = Sparse::from_triplets(edges.len(), 3000, &entries).unwrap();
+    assert_solves(&tall, &options(), "cgls");
+
+    // Node 0 has no edge, so its equation cannot be met.
+    let turned: Vec<_> = entries.iter().map(|&(edge, node, value)| (node, edge, value)).collect();
+    let wide = Sparse::from_triplets(3000, edges.len(), &turned).unwrap();
+    let flows = image(&tall, &random(3000, 1, 2));
+    let mut b = image(&wide, &flows);
+    b[(0, 0)] = 1.0;
+    let Solution { x, report, .. } = solve(&wide, &b, &options()).unwrap();
+    assert!(report.converged() && report.description.method == "cgls", "{report:?}");
+    assert!(error(&x, &flows) <= 1e-6);
+}
+
+#[test]
 fn a_tall_sparse_system_that_iterates_slowly_gets_a_sparse_factor() {
     // Differences along a chain, twice over, and one anchor.
     let size = 20_000;
