@@ -28,6 +28,7 @@ LINEAR: dict[str, Any] = {"kernel": "linear", "alpha": 0.1}
 QUERIES = 4000
 # A call is repeated until it has had this long, and the fastest counts.
 LEAST_SECONDS = 1.0
+PREDICTIONS = 3
 # OpenBLAS's threads spin for about a tenth of a second after a call, and would slow the next.
 REST_SECONDS = 0.3
 HEADER = [
@@ -97,10 +98,10 @@ def shapes(casp: Array, share: float) -> Iterator[Shape]:
     yield Shape(name, partial(table, every), LINEAR, is_beside_ridge=True)
 
 
-def fastest(call: Callable[[], object]) -> float:
+def fastest(call: Callable[[], object], least_runs: int = 1) -> float:
     time.sleep(REST_SECONDS)
     times: list[float] = []
-    while sum(times) < LEAST_SECONDS:
+    while sum(times) < LEAST_SECONDS or len(times) < least_runs:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
@@ -117,9 +118,9 @@ def compare(shape: Shape) -> list[str]:
         theirs = kernel_ridge.KernelRidge(**shape.settings)
 
     our_fit = fastest(partial(ours.fit, x, y))
-    our_predict = fastest(partial(ours.predict, queries))
+    our_predict = fastest(partial(ours.predict, queries), PREDICTIONS)
     their_fit = fastest(partial(theirs.fit, x, y))
-    their_predict = fastest(partial(theirs.predict, queries))
+    their_predict = fastest(partial(theirs.predict, queries), PREDICTIONS)
     expected = theirs.predict(queries)
     difference = np.linalg.norm(ours.predict(queries) - expected) / np.linalg.norm(expected)
 

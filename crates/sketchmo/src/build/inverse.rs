@@ -27,20 +27,30 @@ pub(super) fn build(spec: &InverseSpec, site: &mut Site<'_>) -> Result<Box<dyn I
         }
         InverseSpec::Gram { foretold } => {
             let sampled = if foretold { Sampled::new(a, backend, site.poll)? } else { None };
-            let b = site.only_rhs.filter(|_| nrows > ncols);
-            match sampled.filter(|sampled| b.is_some_and(|b| sampled.is_consistent(b))) {
+            match sampled.filter(|sampled| suffices(sampled, site)) {
                 Some(sampled) => Box::new(sampled),
                 None => Box::new(Gram::new(a, backend, site.poll)?),
             }
         }
-        InverseSpec::Sketch => {
-            Box::new(Sketched::new(a, site.options.chosen_seed(), backend, site.poll)?)
+        InverseSpec::Sketch { sampled_first } => {
+            // A sample that is too ill-conditioned rules out nothing here.
+            let sampled = sampled_first.then(|| Sampled::new(a, backend, site.poll).ok()?);
+            match sampled.flatten().filter(|sampled| suffices(sampled, site)) {
+                Some(sampled) => Box::new(sampled),
+                None => Box::new(Sketched::new(a, site.options.chosen_seed(), backend, site.poll)?),
+            }
         }
         InverseSpec::Qr => Box::new(Orthogonal::new(a, &site.scales(), backend, site.poll)?),
         InverseSpec::Cgls { scaled: false, .. } => Box::new(Cgls::new(a)),
         InverseSpec::Cgls { scaled: true, .. } => Box::new(scaled_cgls(site)),
         InverseSpec::Sparse(spec) => sparse::build(spec, site)?,
     })
+}
+
+/// Whether a sample of the rows promises to solve the whole system.
+fn suffices(sampled: &Sampled, site: &Site<'_>) -> bool {
+    let (nrows, ncols) = site.a.shape();
+    nrows > ncols && site.only_rhs.is_some_and(|b| sampled.is_consistent(b))
 }
 
 /// CGLS with the lines scaled whose scale leaves the solution as it is.

@@ -110,7 +110,10 @@ pub(crate) enum InverseSpec {
         /// Whether it is first tried on a sample of lines, which may turn out to be enough.
         foretold: bool,
     },
-    Sketch,
+    Sketch {
+        /// Whether a sample of the rows stands in, if its equations can all be met.
+        sampled_first: bool,
+    },
     Qr,
     Cgls {
         scaled: bool,
@@ -129,7 +132,7 @@ impl InverseSpec {
             Self::Lu { single: true } => "lu in f32",
             Self::Lu { single: false } => "lu",
             Self::Gram { .. } => "gram",
-            Self::Sketch => "sketch-heavy-ball",
+            Self::Sketch { .. } => "sketch-heavy-ball",
             Self::Qr => "qr",
             Self::Cgls { scaled: true, .. } => "scaled cgls",
             Self::Cgls { scaled: false, .. } => "cgls",

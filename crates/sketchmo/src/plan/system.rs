@@ -299,13 +299,17 @@ fn oblong(cost: &SystemCost) -> Vec<InverseSpec> {
     use InverseSpec::{Gram, Qr, Sketch};
     let can_sketch =
         cost.long as usize >= LEAST_SHORTENING * Sketched::size_for(cost.short as usize);
-    let gram = Gram { foretold: can_sketch && cost.is_dense() };
+    let can_sample = can_sketch && cost.is_dense();
+    let gram = Gram { foretold: can_sample };
+    let sketch = Sketch { sampled_first: false };
 
     let is_instant = cost.time(&Qr) < INSTANT;
     match (is_instant, can_sketch) {
         (true, _) => vec![Qr],
         (false, false) => vec![gram, Qr],
-        (false, true) if cost.time(&Sketch) < cost.time(&gram) => vec![Sketch, Qr],
-        (false, true) => vec![gram, Sketch, Qr],
+        (false, true) if cost.time(&sketch) < cost.time(&gram) => {
+            vec![Sketch { sampled_first: can_sample }, Gram { foretold: false }, Qr]
+        }
+        (false, true) => vec![gram, sketch, Qr],
     }
 }

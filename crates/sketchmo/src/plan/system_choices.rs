@@ -62,7 +62,7 @@ fn the_choice_for_each_kind_of_system_is_the_known_one() {
         (dense(3000, 1000), "gram, qr"),
         (dense(100_000, 500), "gram, sketch-heavy-ball, qr"),
         (dense(500, 100_000), "gram, sketch-heavy-ball, qr"),
-        (dense(1_000_000, 2000), "sketch-heavy-ball, cgls"),
+        (dense(1_000_000, 2000), "sketch-heavy-ball, gram, cgls"),
         (with_ridge(dense(2000, 2000)), "gram, qr"),
         (Profile { memory: 1e5, ..dense(100_000, 500) }, "scaled cgls, cgls"),
         (

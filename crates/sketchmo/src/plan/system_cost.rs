@@ -72,7 +72,7 @@ impl SystemCost {
                 let forming = by_entries.min(product(false) * m * n * n / 2.0);
                 forming + product(false) * n.powi(3) / 6.0 + COPY * n * n + refinement
             }
-            InverseSpec::Sketch => qr(self.sketch_rows()) + SKETCH_PASSES * self.pass(),
+            InverseSpec::Sketch { .. } => qr(self.sketch_rows()) + SKETCH_PASSES * self.pass(),
             InverseSpec::Qr => qr(m) + refinement,
             _ => f64::INFINITY,
         }
@@ -90,7 +90,7 @@ impl SystemCost {
                 let sums = if n <= PRIVATE_GRAM { threads.min(m / n) } else { 1.0 };
                 8.0 * n * n * if foretold { sums.max(4.0) } else { sums }
             }
-            InverseSpec::Sketch => 16.0 * self.sketch_rows() * n + 16.0 * m,
+            InverseSpec::Sketch { .. } => 16.0 * self.sketch_rows() * n + 16.0 * m,
             InverseSpec::Qr => 8.0 * n * (m + Orthogonal::SQUARES as f64 * n),
             _ => 0.0,
         }
