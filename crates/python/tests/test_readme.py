@@ -13,3 +13,5 @@ def test_the_example_learns_a_smooth_function():
     names = {"X": X, "y": np.sin(X[:, 0]), "X_new": X[:50] / 2}
     exec(example, names)
     np.testing.assert_allclose(names["predictions"], np.sin(X[:50, 0] / 2), atol=0.02)
+    np.testing.assert_allclose(names["mean"], np.sin(X[:50, 0] / 2), atol=0.02)
+    np.testing.assert_allclose(names["weights"], np.linalg.lstsq(X, names["y"])[0], atol=1e-9)

@@ -35,7 +35,7 @@ from ._worker import Worker
 _FEW_ROWS = 2000
 # Up to this many, it is maximised from where the blocks ended, and a factor gives the solution.
 _MOST_ROWS_FOR_LIKELIHOOD = 5000
-# Up to this many, deviations and covariances come from a factor.
+# Up to this many, covariances come from a factor, and so do the deviations of a fixed kernel.
 _MOST_ROWS_FOR_FACTOR = 10_000
 # The share of `max_seconds` that learning may take.
 _LEARNING_SHARE = 0.5
@@ -188,8 +188,9 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         X : array-like of shape (n_queries, n_features), or a list of objects for such a kernel
             The rows.
         return_std : bool, default=False
-            Whether to return the standard deviations too. Past 10,000 training rows they are upper
-            bounds whose median excess is under 2%, with a `ConvergenceWarning` if it may not be.
+            Whether to return the standard deviations too. Past 5,000 training rows, or 10,000 for a
+            fixed kernel, they are upper bounds whose median excess is under 2%, with a
+            `ConvergenceWarning` if it may not be.
         return_cov : bool, default=False
             Whether to return the covariance too.
 
@@ -435,7 +436,10 @@ class GaussianProcessRegressor(gaussian_process.GaussianProcessRegressor):
         return np.vstack([self._between(X[rows]) @ columns(self.alpha_) for rows in pieces])
 
     def _variances(self, X: Any) -> Floats:
-        if self._fast is not None and not self._is_small(_MOST_ROWS_FOR_FACTOR, 8):
+        # Bounds are several times faster, but a fixed kernel should give what scikit-learn's does.
+        is_fixed = self.optimizer is None or self.kernel_.n_dims == 0
+        most_rows = _MOST_ROWS_FOR_FACTOR if is_fixed else _MOST_ROWS_FOR_LIKELIHOOD
+        if self._fast is not None and not self._is_small(most_rows, 8):
             return self._process.variances(self._fast, floats("X", X, (2,)))
         variances: Floats = self.kernel_.diag(X) - explained(self.L_, self._between, X)
         return variances.clip(min=0)
