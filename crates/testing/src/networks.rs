@@ -1,6 +1,6 @@
 //! Sparse matrices of grids and graphs.
 
-use sketchmo_linalg::{Matrix, Sparse};
+use sketchmo_linalg::{Matrix, Operator, Sparse};
 use sketchmo_sketch::Stream;
 
 /// Finite differences for diffusion on a box with fixed edges, and convection if there is `wind`.
@@ -66,14 +66,16 @@ pub fn saddle(size: usize, k: &Sparse) -> Sparse {
 
 /// A·x, for a square A.
 pub fn image(a: &Sparse, x: &Matrix) -> Matrix {
-    let mut out = Matrix::zeros(x.nrows(), x.ncols());
+    let mut out = Matrix::zeros(a.shape().0, x.ncols());
     for (i, j, value) in a.triplets() {
         (0..x.ncols()).for_each(|k| out[(i, k)] += value * x[(j, k)]);
     }
     out
 }
 
-/// Aᵀ·x, for a square A. It has no part in A's null space.
+/// Aᵀ·x. It has no part in A's null space.
 pub fn transposed_image(a: &Sparse, x: &Matrix) -> Matrix {
-    image(&remade(x.nrows(), a, |i, j, value| [(j, i, value)]), x)
+    let (nrows, ncols) = a.shape();
+    let entries: Vec<_> = a.triplets().map(|(i, j, value)| (j, i, value)).collect();
+    image(&Sparse::from_triplets(ncols, nrows, &entries).unwrap(), x)
 }
