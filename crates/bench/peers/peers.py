@@ -152,10 +152,10 @@ def numpy_pcg(job: Job) -> Job:
     )
 
 
-def fastest(run: Callable[[], object]) -> float:
-    """The least time of at least three runs, which together take at least three seconds."""
+def fastest(run: Callable[[], object], least_runs: int = 3, least_seconds: float = 3.0) -> float:
+    """The least time of at least so many runs, which together take at least so many seconds."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < 3:
+    while len(times) < least_runs or sum(times) < least_seconds:
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from peers import Array
+from peers import Array, fastest
 from scipy import sparse
 from sklearn import kernel_ridge
 from sklearn.linear_model import Ridge
@@ -98,14 +98,9 @@ def shapes(casp: Array, share: float) -> Iterator[Shape]:
     yield Shape(name, partial(table, every), LINEAR, is_beside_ridge=True)
 
 
-def fastest(call: Callable[[], object], least_runs: int = 1) -> float:
+def after_rest(call: Callable[[], object], least_runs: int = 1) -> float:
     time.sleep(REST_SECONDS)
-    times: list[float] = []
-    while sum(times) < LEAST_SECONDS or len(times) < least_runs:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return fastest(call, least_runs, LEAST_SECONDS)
 
 
 def compare(shape: Shape) -> list[str]:
@@ -117,10 +112,10 @@ def compare(shape: Shape) -> list[str]:
     else:
         theirs = kernel_ridge.KernelRidge(**shape.settings)
 
-    our_fit = fastest(partial(ours.fit, x, y))
-    our_predict = fastest(partial(ours.predict, queries), PREDICTIONS)
-    their_fit = fastest(partial(theirs.fit, x, y))
-    their_predict = fastest(partial(theirs.predict, queries), PREDICTIONS)
+    our_fit = after_rest(partial(ours.fit, x, y))
+    our_predict = after_rest(partial(ours.predict, queries), PREDICTIONS)
+    their_fit = after_rest(partial(theirs.fit, x, y))
+    their_predict = after_rest(partial(theirs.predict, queries), PREDICTIONS)
     expected = theirs.predict(queries)
     difference = np.linalg.norm(ours.predict(queries) - expected) / np.linalg.norm(expected)
 

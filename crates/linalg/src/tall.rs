@@ -181,7 +181,7 @@ impl<'a> Tall<'a> {
     }
 
     /// Some rows of B, in `copy` if they lie in memory row by row or not at all. A Gram matrix is
-    /// summed half as fast again from columns.
+    /// summed about 1.5 times as fast from columns.
     fn block<'b>(&'b self, copy: &'b mut Matrix, rows: Range<usize>) -> MatRef<'b, f64> {
         match self.view().map(|view| view.get(rows.clone(), ..)) {
             Some(view) if view.row_stride() == 1 => return view,
